@@ -1,0 +1,1 @@
+"""Closed-form references and sample builders that the tests share."""
