@@ -1,0 +1,153 @@
+"""Probe-fed rectangular patches on one finite, grounded board.
+
+The patches lie in z = 0 and the ground plane at z = -thickness. The board and its ground share one outline.
+"""
+
+import math
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+SPEED_OF_LIGHT = 299_792_458.0
+MAX_ELEMENTS = 10_000
+
+Position = tuple[float, float]
+
+
+class GeometryError(ValueError):
+    """An array that cannot be built. `field` names the culprit, such as "patch.feed_offset"."""
+
+    def __init__(self, field: str, reason: str) -> None:
+        super().__init__(field, reason)
+        self.field = field
+        self.reason = reason
+
+    def __str__(self) -> str:
+        return self.reason
+
+
+def require_positive(name: str, value: float) -> None:
+    if not (math.isfinite(value) and value > 0):
+        raise GeometryError(name, f"{name} must be a positive number, not {value}")
+
+
+def _mm(length: float) -> str:
+    return f"{length * 1e3:.4g} mm"
+
+
+@dataclass(frozen=True)
+class Patch:
+    """A y-polarised patch: `width` along x, `length` along y, fed `feed_offset` along y from its centre [m]."""
+
+    width: float = 0.027
+    length: float = 0.027
+    feed_offset: float = 0.0065
+
+    def __post_init__(self) -> None:
+        require_positive("patch.width", self.width)
+        require_positive("patch.length", self.length)
+        if not abs(self.feed_offset) < self.length / 2:
+            raise GeometryError(
+                "patch.feed_offset",
+                f"the feed is off the patch: it is {_mm(self.feed_offset)} from the centre, "
+                f"and the edge is at {_mm(self.length / 2)}",
+            )
+        if abs(self.feed_offset) < self.length / 100:
+            raise GeometryError(
+                "patch.feed_offset",
+                "a feed at the centre does not excite the patch; try a fifth of its length",
+            )
+
+
+@dataclass(frozen=True)
+class Substrate:
+    """`thickness` [m], relative `permittivity`, and `loss_tangent` at the array's frequency."""
+
+    thickness: float = 0.0015
+    permittivity: float = 4.62
+    loss_tangent: float = 0.02
+
+    def __post_init__(self) -> None:
+        require_positive("substrate.thickness", self.thickness)
+        if not 1 <= self.permittivity <= 100:
+            raise GeometryError(
+                "substrate.permittivity", f"the permittivity must be from 1 to 100, not {self.permittivity}"
+            )
+        if not 0 <= self.loss_tangent <= 1:
+            raise GeometryError(
+                "substrate.loss_tangent", f"the loss tangent must be from 0 to 1, not {self.loss_tangent}"
+            )
+
+
+@dataclass(frozen=True)
+class PatchArray:
+    """Identical patches centred on `positions` (x, y) [m], one port each, designed for `frequency` [Hz].
+
+    A round board is centred on the origin; a rectangular one surrounds the patches. Either reaches `margin`
+    [m] beyond them: a quarter of a wavelength when None.
+    """
+
+    frequency: float
+    positions: tuple[Position, ...]
+    patch: Patch = field(default_factory=Patch)
+    substrate: Substrate = field(default_factory=Substrate)
+    board: Literal["round", "rectangular"] = "round"
+    margin: float | None = None
+
+    def __post_init__(self) -> None:
+        require_positive("frequency", self.frequency)
+        if self.margin is not None:
+            require_positive("margin", self.margin)
+        if self.board not in ("round", "rectangular"):
+            raise GeometryError("board", f"the board is 'round' or 'rectangular', not {self.board!r}")
+        if not 1 <= len(self.positions) <= MAX_ELEMENTS:
+            raise GeometryError(
+                "positions", f"an array has from 1 to {MAX_ELEMENTS} elements, not {len(self.positions)}"
+            )
+        centres = np.array(self.positions, dtype=float)
+        if centres.ndim != 2 or centres.shape[1] != 2 or not np.isfinite(centres).all():
+            raise GeometryError("positions", "each position must be two finite numbers, x and y")
+        object.__setattr__(self, "positions", tuple((x + 0.0, y + 0.0) for x, y in centres.tolist()))
+        self._refuse_overlap()
+
+    def _refuse_overlap(self) -> None:
+        centres = np.array(self.positions)
+        size = np.array([self.patch.width, self.patch.length]) * (1 + 1e-9)
+        for first, centre in enumerate(centres[:-1]):
+            touching = np.flatnonzero((np.abs(centres[first + 1 :] - centre) <= size).all(axis=1))
+            if touching.size:
+                second = first + 1 + int(touching[0])
+                raise GeometryError(
+                    "positions",
+                    f"patches {first + 1} and {second + 1} overlap: their centres are "
+                    f"{_mm(math.dist(centre, centres[second]))} apart and each is "
+                    f"{_mm(self.patch.width)} by {_mm(self.patch.length)}",
+                )
+
+    @property
+    def ports(self) -> int:
+        return len(self.positions)
+
+    @property
+    def wavelength(self) -> float:
+        """Free-space wavelength [m]."""
+        return SPEED_OF_LIGHT / self.frequency
+
+    @property
+    def board_bounds(self) -> tuple[tuple[float, float], tuple[float, float]]:
+        """The board's extent, ((x min, x max), (y min, y max)) [m]."""
+        margin = self.wavelength / 4 if self.margin is None else self.margin
+        centres = np.array(self.positions)
+        half = np.array([self.patch.width, self.patch.length]) / 2
+        if self.board == "round":
+            radius = float(np.linalg.norm(np.abs(centres) + half, axis=1).max()) + margin
+            return (-radius, radius), (-radius, radius)
+        low, high = (centres.min(0) - half - margin).tolist(), (centres.max(0) + half + margin).tolist()
+        return (low[0], high[0]), (low[1], high[1])
+
+    @property
+    def radius(self) -> float:
+        """Radius of the sphere about the origin that holds the whole board [m]."""
+        x, y = (max(map(abs, bounds)) for bounds in self.board_bounds)
+        return math.hypot(x if self.board == "round" else math.hypot(x, y), self.substrate.thickness)
