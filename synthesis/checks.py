@@ -1,0 +1,100 @@
+"""Turn callers' input into arrays of known shape, or say what is wrong with it."""
+
+import math
+from numbers import Integral, Real
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Complexes = NDArray[np.complex128]
+Reals = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+
+MAX_PORTS = 20_000
+# Fourth powers of the entries appear in the solvers, and must fit in a double.
+_SMALLEST, _LARGEST = 1e-30, 1e30
+
+
+def numbers(name: str, value: ArrayLike, *, kinds: str = "biufc") -> NDArray[np.generic]:
+    """`value` as an array whose dtype is of one of the NumPy `kinds`."""
+    if np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked entries; fill them in or leave them out")
+    try:
+        array = np.asarray(value)
+    except ValueError as error:
+        raise ValueError(f"{name} must be a rectangular array of numbers") from error
+    if array.dtype.kind not in kinds:
+        wanted = "numbers" if "c" in kinds else "real numbers"
+        raise ValueError(f"{name} must hold {wanted}, not {array.dtype.name}")
+    return array
+
+
+def require_finite(name: str, array: NDArray[np.generic]) -> None:
+    """Name the first entry that is NaN or infinite."""
+    finite = np.isfinite(array)
+    if not finite.all():
+        place = np.unravel_index(np.argmin(finite), array.shape)
+        raise ValueError(f"{name}{[int(n) for n in place] or ''} is {array[place]}: NaN or infinite")
+
+
+def _require_usable(name: str, array: Complexes, if_zero: str) -> None:
+    norm = math.sqrt(abs(np.vdot(array, array)))
+    if _SMALLEST < norm < _LARGEST:
+        return
+    require_finite(name, array)
+    if not array.any():
+        raise ValueError(f"{name} is zero everywhere: {if_zero}")
+    raise ValueError(f"the norm of {name} must lie between {_SMALLEST:g} and {_LARGEST:g}; change its units")
+
+
+def field_matrix(z: ArrayLike) -> Complexes:
+    """The (O, N) field matrix. It may share memory with the caller's, so never write to it."""
+    array = numbers("z", z)
+    if array.ndim != 2 or 0 in array.shape:
+        raise ValueError(f"z must have shape (samples, ports), not {array.shape}")
+    if array.shape[1] > MAX_PORTS:
+        raise ValueError(f"z has {array.shape[1]} ports (columns); the limit is {MAX_PORTS}")
+    matrix = np.ascontiguousarray(array, dtype=np.complex128)
+    _require_usable("z", matrix, "no port makes any field")
+    return matrix
+
+
+def vector(name: str, value: ArrayLike, size: int, each: str) -> Complexes:
+    """A finite complex copy of `value`, with one entry for `each` of `size` things."""
+    array = numbers(name, value)
+    if array.shape != (size,):
+        raise ValueError(f"{name} must have shape ({size},), one value for each {each}, not {array.shape}")
+    require_finite(name, array)
+    return array.astype(np.complex128)
+
+
+def target_field(target: ArrayLike, samples: int) -> Complexes:
+    """The (O,) target, which has at least one focus sample."""
+    field = vector("target", target, samples, "row of z")
+    _require_usable("target", field, "there is nothing to focus on")
+    return field
+
+
+def non_negative(name: str, value: ArrayLike) -> Reals:
+    """A finite, real, non-negative copy of `value`."""
+    array = numbers(name, value, kinds="biuf").astype(np.float64)
+    require_finite(name, array)
+    if (array < 0).any():
+        raise ValueError(f"{name} must not be negative, but holds {array.min():g}")
+    return array
+
+
+def scalar(name: str, value: object, *, zero: bool = False) -> float:
+    """A finite number above zero, or from zero up if `zero`."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        number = float(value)
+        if 0 < number < math.inf or (zero and number == 0):
+            return number
+    raise ValueError(f"{name} must be a finite number {'of 0 or more' if zero else 'above 0'}, not {value!r}")
+
+
+def integer(name: str, value: object, lowest: int, highest: int) -> int:
+    """A whole number from `lowest` to `highest`."""
+    if isinstance(value, Integral) and not isinstance(value, bool) and lowest <= int(value) <= highest:
+        return int(value)
+    raise ValueError(f"{name} must be a whole number from {lowest} to {highest}, not {value!r}")

@@ -1,0 +1,105 @@
+"""The figures by which every solution is judged."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import checks
+from .checks import Complexes, Mask, Reals
+from .linear import column_power, power
+
+PAPER_ALPHA = 2.0
+
+
+@dataclass(frozen=True)
+class Metrics:
+    """How well a set of currents makes a target. The focus is where the target is not 0.
+
+    Attributes:
+        eps1: |Z i - e|^2 over all samples [V^2/m^2].
+        eps4: the split, regularised error, equation (9) [V^2/m^2].
+        peak_current: the largest |i| [A].
+        incident_power: Z0 |i|^2 / 8, summed over the ports [W].
+        contrast_db: mean |E|^2 in the focus over mean |E|^2 in the shadow [dB]; None with no shadow.
+        efficiency: mean |E|^2 in the focus per incident watt [V^2/m^2/W].
+        ripple: standard deviation of |E| in the focus over its mean.
+    """
+
+    eps1: float
+    eps4: float
+    peak_current: float
+    incident_power: float
+    contrast_db: float | None
+    efficiency: float
+    ripple: float
+
+
+def evaluate(
+    z: ArrayLike,
+    target: ArrayLike,
+    currents: ArrayLike,
+    *,
+    alpha: float = PAPER_ALPHA,
+    reference_impedance: float = 50.0,
+) -> Metrics:
+    """The metrics of any currents.
+
+    Args:
+        z: (O, N) field at each sample per ampere at each port [ohm/m].
+        target: (O,) field wanted [V/m]; 0 marks shadow.
+        currents: (N,) Norton source currents [A].
+        alpha: the Tikhonov factor in eps4.
+        reference_impedance: Z0 of the sources [ohm].
+    """
+    split = Split(z, target, alpha, reference_impedance)
+    return split.metrics(checks.vector("currents", currents, split.z.shape[1], "column of z"))
+
+
+class Split:
+    """Checked input, split into focus and shadow as in equations (7) to (9)."""
+
+    def __init__(self, z: ArrayLike, target: ArrayLike, alpha: float, impedance: float = 50.0) -> None:
+        self.z = checks.field_matrix(z)
+        self.target = checks.target_field(target, len(self.z))
+        self.impedance = checks.scalar("reference_impedance", impedance)
+        self.focus: Mask = self.target != 0
+        self.penalty: Reals = checks.scalar("alpha", alpha, zero=True) * column_power(self.z[~self.focus])
+
+    def metrics(self, currents: Complexes) -> Metrics:
+        penalty = float(self.penalty @ power(currents))
+        return measure(self.z @ currents, self.target, currents, penalty, self.impedance)
+
+
+def incident_power(currents: Complexes, impedance: float) -> float:
+    """The power [W] that Norton sources `currents` [A] behind `impedance` [ohm] send to the ports."""
+    return impedance * float(power(currents).sum()) / 8
+
+
+def measure(
+    field: Complexes, target: Complexes, currents: Complexes, penalty: float, impedance: float
+) -> Metrics:
+    """The metrics of a known field; `penalty` is the second term of equation (9)."""
+    focus = target != 0
+    error = power(field - target)
+    magnitude = np.abs(field[focus])
+    mean = float(magnitude.mean())
+    lit = float(magnitude @ magnitude) / len(magnitude)
+    incident = incident_power(currents, impedance)
+    return Metrics(
+        eps1=float(error.sum()),
+        eps4=float(error[focus].sum()) + penalty,
+        peak_current=float(np.abs(currents).max()),
+        incident_power=incident,
+        contrast_db=None if focus.all() else ratio_db(lit, float(error[~focus].mean())),
+        efficiency=lit / incident if incident else 0.0,
+        ripple=float(magnitude.std()) / mean if mean else 0.0,
+    )
+
+
+def ratio_db(upper: float, lower: float) -> float:
+    """A ratio of powers [dB]; infinite where one of them is zero."""
+    if upper <= 0:
+        return -math.inf
+    return 10 * math.log10(upper / lower) if lower > 0 else math.inf

@@ -1,0 +1,47 @@
+"""What every solver returns."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from .checks import Complexes
+from .metrics import Metrics
+
+
+class SynthesisWarning(UserWarning):
+    """A solver stopped before it converged, or the limits leave the focus well short of the target."""
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """Feed currents and how good they are.
+
+    Attributes:
+        currents: (N,) Norton source currents [A], peak phasors.
+        metrics: the figures that all solvers report.
+        cost: the value of what this solver minimises [V^2/m^2].
+        converged: False if an iteration stopped at its limit; a SynthesisWarning says so too.
+    """
+
+    currents: Complexes = field(repr=False)
+    metrics: Metrics
+    cost: float
+    converged: bool = True
+    _bound: Callable[[], float] | None = field(default=None, repr=False, kw_only=True)
+
+    @cached_property
+    def lower_bound(self) -> float | None:
+        """For phase-only solvers, a value under which no equal-amplitude currents can bring `cost`.
+
+        It holds for every choice of phases and common amplitude that keeps to the limits, so the global
+        optimum lies between it and `cost`. It is worked out when first read. None for other solvers,
+        and with a free target phase, where the cost is not quadratic.
+        """
+        return None if self._bound is None else self._bound()
+
+
+def warn_unconverged(solver: str) -> None:
+    """Tell the caller of `solver` that its result is not a minimum."""
+    message = f"{solver} stopped before it converged: the currents are valid, but better ones may exist"
+    warnings.warn(message, SynthesisWarning, stacklevel=3)
