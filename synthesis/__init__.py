@@ -4,12 +4,14 @@ from .metrics import Metrics, evaluate
 from .paper import lsm, osrlsm, rlsm, srlsm
 from .solution import Solution, SynthesisWarning
 from .targets import BENCHMARK_TARGETS, benchmark_target, guard_band
+from .tolerance import ToleranceAnalysis, tolerance_analysis
 
 __all__ = [
     "BENCHMARK_TARGETS",
     "Metrics",
     "Solution",
     "SynthesisWarning",
+    "ToleranceAnalysis",
     "benchmark_target",
     "evaluate",
     "guard_band",
@@ -17,4 +19,5 @@ __all__ = [
     "osrlsm",
     "rlsm",
     "srlsm",
+    "tolerance_analysis",
 ]
