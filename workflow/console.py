@@ -1,0 +1,90 @@
+"""Messages and progress bars. Off a terminal, as in a cluster log, everything is plain lines."""
+
+import re
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+_LOG_INTERVAL = 30.0  # [s] between progress lines in a log
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def say(text: str) -> None:
+    """Print a message to standard output, exactly as written."""
+    print(_printable(text, sys.stdout.encoding), flush=True)
+
+
+def complain(text: str) -> None:
+    """Print a warning or an error to standard error."""
+    print(_printable(text, sys.stderr.encoding), file=sys.stderr, flush=True)
+
+
+def _printable(text: str, encoding: str | None) -> str:
+    encoding = encoding or "utf-8"
+    return _CONTROL_CHARACTERS.sub("?", text).encode(encoding, "backslashreplace").decode(encoding)
+
+
+def _clock(seconds: float) -> str:
+    minutes, rest = divmod(round(seconds), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{rest:02}"
+
+
+@contextmanager
+def progress(description: str) -> Iterator[Callable[[float, float], None]]:
+    """Show long work with its time left. Yields a function to call with (done, total)."""
+    if not sys.stderr.isatty():
+        yield _LoggedProgress(description)
+        return
+
+    from rich import progress as bars
+    from rich.console import Console
+
+    with bars.Progress(
+        bars.TextColumn("{task.description}", markup=False),
+        bars.BarColumn(),
+        bars.TaskProgressColumn(),
+        bars.TimeElapsedColumn(),
+        bars.TextColumn("{task.fields[left]}"),
+        console=Console(stderr=True),
+        redirect_stdout=sys.stdout.isatty(),
+    ) as display:
+        task = display.add_task(description, total=None, left="")
+        time_left = _TimeLeft()
+        yield lambda done, total: display.update(
+            task, completed=done, total=total, left=time_left(done, total)
+        )
+
+
+class _TimeLeft:
+    """Extrapolates from the work done since the first report, so that resumed work does not flatter it."""
+
+    def __init__(self) -> None:
+        self._first: tuple[float, float] | None = None
+
+    def __call__(self, done: float, total: float) -> str:
+        now = time.monotonic()
+        if self._first is None:
+            self._first = now, done
+        started, done_before = self._first
+        if not done_before < done < total:
+            return ""
+        return f"{_clock((now - started) * (total - done) / (done - done_before))} left"
+
+
+class _LoggedProgress:
+    """Writes a line at the start, at the end, and now and then between."""
+
+    def __init__(self, description: str) -> None:
+        self._description = description
+        self._time_left = _TimeLeft()
+        self._written_at = -_LOG_INTERVAL
+        self._percent: int | None = None
+
+    def __call__(self, done: float, total: float) -> None:
+        left = self._time_left(done, total)
+        percent = int(100 * done / total) if total else 100
+        due = self._percent is None or percent >= 100 or time.monotonic() - self._written_at >= _LOG_INTERVAL
+        if due and percent != self._percent:
+            self._written_at, self._percent = time.monotonic(), percent
+            complain(f"{self._description}: {percent}%" + (f", {left}" if left else ""))

@@ -1,0 +1,217 @@
+"""The study file's keys, defaults and ranges. Values are SI once read; the defaults are the paper's."""
+
+import math
+import re
+from typing import Annotated, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from . import units
+from .schema_base import (
+    POSITIVE,
+    Angle,
+    Count,
+    Current,
+    File,
+    Flag,
+    Frequency,
+    KeyProblem,
+    Length,
+    LengthUnit,
+    Number,
+    Point2,
+    Size,
+    Table,
+    as_list,
+    by_type,
+    choose,
+    one_of,
+    written,
+)
+from .schema_target import AnyKeepOut, AnyTarget
+
+STUDY_VERSION = 1
+DEFAULT_FREQUENCY = 2.45e9  # [Hz]
+METHODS = ("lsm", "rlsm", "srlsm", "osrlsm", "shape")
+GEOMETRY_KEYS = ("layout", "patch", "substrate", "board", "mesh", "extra_frequencies")
+
+Polarisation = str | tuple[complex, complex, complex]
+
+
+class PatchTable(Table):
+    """Here and in [substrate], None leaves the choice to the geometry stage."""
+
+    heading = "under [patch]"
+    width: Size | None = None
+    length: Size | None = None
+    feed_offset: Length | None = None
+
+
+class SubstrateTable(Table):
+    heading = "under [substrate]"
+    thickness: Size | None = None
+    permittivity: Number | None = None
+    loss_tangent: Number | None = None
+
+
+class BoardTable(Table):
+    heading = "under [board]"
+    outline: Annotated[str, one_of("round", "rectangular")] = "round"
+    margin: Size | None = None
+
+
+class Layout(Table):
+    heading = "under [layout]"
+
+
+class DiscLayout(Layout):
+    radius: Size = written("4 wavelengths")
+    pitch: Size = written("0.5 wavelengths")
+
+
+class RectangleLayout(Layout):
+    columns: Count
+    rows: Count
+    pitch: Size = written("0.5 wavelengths")
+
+
+class ListedLayout(Layout):
+    positions: list[Point2] = written([])
+    file: File | None = None
+    unit: LengthUnit | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if bool(self.positions) == (self.file is not None):
+            raise KeyProblem("positions", "give either positions or file")
+        return self
+
+
+LAYOUTS: dict[str, type[Table]] = {"disc": DiscLayout, "rectangle": RectangleLayout, "listed": ListedLayout}
+
+
+class ModelTable(Table):
+    """An array that is already characterised, in place of a geometry."""
+
+    heading = "under [model]"
+    builtin: str | None = None
+    file: File | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.builtin is None) == (self.file is None):
+            raise ValueError('give either builtin = "disc197" or file = "model.h5"')
+        return self
+
+
+class MethodTable(Table):
+    heading = "under [method]"
+    name: Annotated[str, one_of(*METHODS)] = "shape"
+    alpha: Annotated[Number, POSITIVE] | None = None
+    phase_only: Flag = False
+
+    @model_validator(mode="after")
+    def _options_fit_the_method(self) -> Self:
+        for key in sorted(self.model_fields_set - {"name", "alpha"}):
+            if self.name != "shape":
+                raise KeyProblem(key, f'only name = "shape" takes this option, not "{self.name}"')
+        if self.alpha is not None and self.name in ("lsm", "shape"):
+            raise KeyProblem("alpha", f'only rlsm, srlsm and osrlsm take this option, not "{self.name}"')
+        return self
+
+
+class RobustnessTable(Table):
+    heading = "under [robustness]"
+    max_amplitude_error: Current | None = None
+    max_phase_error: Annotated[Angle, POSITIVE] = written("45 deg")
+    levels: Annotated[Count, Field(le=100)] = 10
+    trials: Annotated[Count, Field(ge=2, le=10_000)] = 100
+    seed: Annotated[int, Field(strict=True, ge=0)] = 0
+
+
+class VerificationTable(Table):
+    heading = "under [verification]"
+    enabled: Flag = True
+    max_error_db: Annotated[Number, Field(le=0)] = -20.0
+    max_aligned_error_db: Annotated[Number, Field(le=0)] = -28.0
+
+
+def _minutes(value: object) -> int:
+    if isinstance(value, int) and not isinstance(value, bool):
+        return value
+    match = re.fullmatch(r"(?:(\d+)-)?(\d+):([0-5]\d):([0-5]\d)", str(value).strip())
+    if match is None:
+        raise ValueError(f'expected whole minutes, "HH:MM:SS" or "D-HH:MM:SS", found {value!r}')
+    days, hours, minutes, seconds = (int(part or 0) for part in match.groups())
+    return (days * 24 + hours) * 60 + minutes + math.ceil(seconds / 60)
+
+
+SlurmName = Annotated[str, Field(pattern=r"^[\w.,:+@-]+$")]
+
+
+class ClusterTable(Table):
+    heading = "under [cluster]"
+    backend: Annotated[str, one_of("local", "slurm")] = "local"
+    jobs: Count | None = None
+    partition: SlurmName | None = None
+    account: SlurmName | None = None
+    time: Annotated[int, BeforeValidator(_minutes), POSITIVE] | None = None
+    memory: Annotated[float, BeforeValidator(units.MEMORY.parse), POSITIVE] | None = None
+    setup: Annotated[list[str], BeforeValidator(as_list)] = written([])
+
+    @property
+    def minutes(self) -> int | None:
+        return self.time
+
+    @property
+    def memory_bytes(self) -> int | None:
+        return None if self.memory is None else round(self.memory)
+
+
+def _polarisation(value: object) -> Polarisation:
+    if not isinstance(value, list):
+        return choose(value, ("x", "y", "z", "lhcp", "rhcp"))
+    try:
+        x, y, z = (complex(str(part).replace(" ", "").replace("i", "j")) for part in value)
+    except ValueError:
+        raise ValueError(f'expected three components, as in [1, "-1j", 0], found {value!r}') from None
+    norm = math.hypot(abs(x), abs(y), abs(z))
+    if not 0 < norm < math.inf:
+        raise ValueError("the vector must be finite and not zero")
+    return x / norm, y / norm, z / norm
+
+
+class Settings(Table):
+    """A whole study file."""
+
+    heading = "at the top of the file, above the first [table]"
+    version: Count = STUDY_VERSION
+    title: str = ""
+    frequency: Frequency | None = None
+    extra_frequencies: Annotated[list[Frequency], BeforeValidator(as_list), Field(max_length=20)] = written(
+        []
+    )
+    mesh: Annotated[str, one_of("draft", "standard", "fine")] = "standard"
+    polarisation: Annotated[Polarisation, BeforeValidator(_polarisation)] = "y"
+    layout: Annotated[Layout, by_type(LAYOUTS, default="disc")] = written({})
+    patch: PatchTable = written({})
+    substrate: SubstrateTable = written({})
+    board: BoardTable = written({})
+    model: ModelTable | None = None
+    target: Annotated[list[AnyTarget], BeforeValidator(as_list), Field(max_length=20)] = written([])
+    keep_out: Annotated[list[AnyKeepOut], BeforeValidator(as_list), Field(max_length=100)] = written([])
+    method: MethodTable = written({})
+    robustness: RobustnessTable = written({})
+    verification: VerificationTable = written({})
+    cluster: ClusterTable = written({})
+
+    @model_validator(mode="after")
+    def _tables_fit_together(self) -> Self:
+        for key in GEOMETRY_KEYS:
+            if self.model is not None and key in self.model_fields_set:
+                raise KeyProblem(
+                    key, "a study that names a [model] simulates no geometry; remove one of them"
+                )
+        if self.keep_out and self.method.name != "shape":
+            raise KeyProblem("keep_out", f'needs the method "shape"; "{self.method.name}" cannot keep limits')
+        return self

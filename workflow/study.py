@@ -1,0 +1,201 @@
+"""A study file, read and checked, so that bad input stops before any simulation starts."""
+
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from nearfocus.geometry import GeometryError, Patch, PatchArray, Substrate, disc_layout, rectangular_layout
+
+from . import schema, table_files
+from .limits import MAX_MATRIX_ENTRIES
+from .schema_base import Context, KeyProblem, StudyError, blame, problems
+from .study_text import read_document
+from .targets import Region, Target, build_regions, build_targets
+from .units import FREQUENCY, SPEED_OF_LIGHT, with_prefix
+
+if TYPE_CHECKING:
+    from nearfocus.transform import ArrayModel
+
+_BAND = 0.25  # of the design frequency, within which one pulse serves
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """A checked study. It has either an `array` to simulate or a ready `model`, never both."""
+
+    path: Path
+    text: str
+    settings: schema.Settings
+    frequencies: tuple[float, ...]  # [Hz], the design frequency first
+    array: PatchArray | None
+    model: "ArrayModel | None"
+    targets: tuple[Target, ...]
+    keep_out: tuple[Region, ...]
+    model_warnings: tuple[str, ...] = ()
+
+    @property
+    def title(self) -> str:
+        return self.settings.title or self.path.stem
+
+    @property
+    def mesh(self) -> str:
+        return self.settings.mesh
+
+    @property
+    def cluster(self) -> schema.ClusterTable:
+        return self.settings.cluster
+
+    @property
+    def wavelength(self) -> float:
+        """At the design frequency, in free space [m]."""
+        return SPEED_OF_LIGHT / self.frequencies[0]
+
+
+def load_study(path: Path | str, need_target: bool = True) -> Study:
+    """Read a study file. Raises StudyError, a ValueError, with the file, the key and the cause."""
+    path = Path(path)
+    try:
+        text, document = read_document(path)
+        return _build(path, text, document, need_target)
+    except KeyProblem as problem:
+        raise StudyError(path, (problem.key, str(problem))) from None
+
+
+def _build(path: Path, text: str, document: dict[str, Any], need_target: bool) -> Study:
+    version = document.get("version")
+    if isinstance(version, int) and version > schema.STUDY_VERSION:
+        raise KeyProblem(
+            "version", f"this release reads up to version {schema.STUDY_VERSION}; upgrade nearfocus"
+        )
+    asked = _asked_frequency(document)
+    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
+        model = _load_model(path, document["model"], asked) if "model" in document else None
+    frequency = model.frequency if model else asked or schema.DEFAULT_FREQUENCY
+    wavelength = SPEED_OF_LIGHT / frequency
+    try:
+        settings = schema.Settings.model_validate(document, context=Context(path.parent, wavelength))
+    except ValidationError as error:
+        single = [key for key, value in document.items() if isinstance(value, dict)]
+        raise StudyError(path, *problems(error, single=single)) from None
+
+    source = model or _build_array(settings, frequency, wavelength)
+    targets = build_targets(settings.target, wavelength, need_focus=need_target)
+    regions = build_regions(settings.keep_out, wavelength)
+    if need_target:
+        _check_places(source.radius, wavelength, [*targets, *regions])
+        _check_size(source.ports, targets, regions)
+        _check_method(settings.method, source.ports, targets)
+    return Study(
+        path=path,
+        text=text,
+        settings=settings,
+        frequencies=_frequencies(frequency, settings.extra_frequencies),
+        array=source if isinstance(source, PatchArray) else None,
+        model=model,
+        targets=targets,
+        keep_out=regions,
+        model_warnings=tuple(str(warning.message) for warning in caught),
+    )
+
+
+def _asked_frequency(document: dict[str, Any]) -> float | None:
+    if "frequency" not in document:
+        return None
+    with blame("frequency"):
+        frequency = FREQUENCY.parse(document["frequency"])
+        if not 1e3 <= frequency <= 1e15:
+            raise ValueError(f"must lie between 1 kHz and 1000 THz, found {with_prefix(frequency, 'Hz')}")
+    return frequency
+
+
+def _frequencies(design: float, extra: list[float]) -> tuple[float, ...]:
+    for frequency in extra:
+        if abs(frequency - design) > _BAND * design * (1 + 1e-9):
+            raise KeyProblem(
+                "extra_frequencies",
+                f"{with_prefix(frequency, 'Hz', 4)} is not within {_BAND:.0%} of the design frequency, "
+                f"{with_prefix(design, 'Hz', 4)}; give it a study of its own",
+            )
+    return tuple(dict.fromkeys(round(frequency, 3) for frequency in (design, *extra)))
+
+
+def _load_model(path: Path, table: object, frequency: float | None) -> "ArrayModel":
+    from nearfocus.transform import ArrayModel
+
+    try:
+        source = schema.ModelTable.model_validate(table, context=Context(path.parent, wavelength=1.0))
+    except ValidationError as error:
+        found = [(f"model.{key}".rstrip("."), cause) for key, cause in problems(error)]
+        raise StudyError(path, *found) from None
+    if source.file is not None:
+        with blame("model.file"):
+            return ArrayModel.load(source.file, frequency)
+    with blame("model.builtin"):
+        return ArrayModel.builtin(str(source.builtin).strip().lower(), frequency)
+
+
+def _build_array(settings: schema.Settings, frequency: float, wavelength: float) -> PatchArray:
+    layout = settings.layout
+    try:
+        return PatchArray(
+            frequency,
+            _positions(layout, wavelength),
+            Patch(**settings.patch.model_dump(exclude_none=True)),
+            Substrate(**settings.substrate.model_dump(exclude_none=True)),
+            "round" if settings.board.outline == "round" else "rectangular",
+            settings.board.margin,
+        )
+    except GeometryError as error:
+        if isinstance(layout, schema.ListedLayout):
+            culprit = "layout.file" if layout.file else "layout.positions"
+        else:
+            culprit = "layout.pitch" if "overlap" in error.reason else "layout"
+        keys = {"positions": culprit, "margin": "board.margin", "radius": "layout.radius"}
+        raise KeyProblem(keys.get(error.field, error.field), error.reason) from None
+
+
+def _positions(layout: schema.Layout, wavelength: float) -> tuple[tuple[float, float], ...]:
+    if isinstance(layout, schema.DiscLayout):
+        return disc_layout(layout.radius, layout.pitch)
+    if isinstance(layout, schema.RectangleLayout):
+        return rectangular_layout(layout.columns, layout.rows, layout.pitch)
+    assert isinstance(layout, schema.ListedLayout)
+    if layout.file is None:
+        return tuple(layout.positions)
+    with blame("layout.file"):
+        places = table_files.read_places(layout.file, "xy", layout.unit, wavelength)
+    return tuple((x, y) for x, y in places.points.tolist())
+
+
+def _check_places(radius: float, wavelength: float, places: list[Target | Region]) -> None:
+    for place in places:
+        nearest = float(np.linalg.norm(place.points, axis=1).min())
+        if nearest <= radius:
+            is_plane = isinstance(place, Target) and place.plane is not None
+            raise KeyProblem(
+                f"{place.key}.height" if is_plane else place.key,
+                f"{'the table' if is_plane else 'it'} reaches inside the sphere that holds the array, where "
+                f"the field expansion does not hold: its nearest sample is {with_prefix(nearest, 'm')} from "
+                f"the origin, and the sphere's radius is {with_prefix(radius, 'm')} "
+                f"({radius / wavelength:.3g} wavelengths)",
+            )
+
+
+def _check_size(ports: int, targets: tuple[Target, ...], regions: tuple[Region, ...]) -> None:
+    rows = sum(len(target.points) for target in targets) + 3 * sum(len(region.points) for region in regions)
+    if rows * ports > MAX_MATRIX_ENTRIES:
+        raise KeyProblem(
+            "target",
+            f"{rows:,} field values at {ports:,} ports each are over the limit of {MAX_MATRIX_ENTRIES:,} "
+            "matrix entries; use a larger step",
+        )
+
+
+def _check_method(method: schema.MethodTable, ports: int, targets: tuple[Target, ...]) -> None:
+    for target in targets:
+        if method.name != "shape" and (target.weights != 1).any():
+            raise KeyProblem(target.key, f'weights need the method "shape"; "{method.name}" has none')

@@ -1,0 +1,160 @@
+"""The samples that a study's targets and keep-out regions stand for."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import schema_target as schema
+from . import table_files
+from .limits import MAX_KEEP_OUT_SAMPLES, MAX_SAMPLES
+from .schema_base import KeyProblem, blame
+from .shapes import Label, paint
+
+Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+
+
+@dataclass(frozen=True, eq=False)
+class Plane:
+    """A grid parallel to the array: axes `x` (X,) and `y` (Y,), `height` and `step`, all [m]."""
+
+    x: Floats
+    y: Floats
+    height: float
+    step: float
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.y), len(self.x)
+
+    @property
+    def points(self) -> Floats:
+        """(Y X, 3) [m]; x runs fastest."""
+        x, y = np.meshgrid(self.x, self.y)
+        return np.column_stack([x.ravel(), y.ravel(), np.full(x.size, self.height)])
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """The `wanted` field (O,) [V/m] at `points` (O, 3) [m]. `key` is its place in the study file."""
+
+    key: str
+    name: str
+    points: Floats
+    wanted: Complexes
+    weights: Floats
+    plane: Plane | None = None
+    labels: list[Label] = field(default_factory=list)
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """Samples `points` (K, 3) [m] at which total |E| must stay under `limit` [V/m]."""
+
+    key: str
+    name: str
+    points: Floats
+    limit: float
+
+
+def build_targets(
+    tables: Sequence[schema.NamedTarget], wavelength: float, *, need_focus: bool
+) -> tuple[Target, ...]:
+    """Sample every target. Some may be all shadow, but not all of them if `need_focus`."""
+    targets: list[Target] = []
+    room = MAX_SAMPLES
+    for number, table in enumerate(tables, 1):
+        key = "target" if len(tables) == 1 else f"target[{number}]"
+        name = table.name or ("target" if len(tables) == 1 else f"target {number}")
+        with blame(key):
+            if isinstance(table, schema.PlaneTarget):
+                targets.append(_plane_target(key, name, table, wavelength, room))
+            else:
+                assert isinstance(table, schema.PointsTarget)
+                targets.append(_points_target(key, name, table, wavelength, room))
+        room -= len(targets[-1].points)
+    if need_focus and not any(((target.wanted != 0) & (target.weights > 0)).any() for target in targets):
+        raise KeyProblem(
+            "target.shapes" if len(targets) == 1 and targets[0].plane else "target",
+            "the target is empty: no sample asks for any field. Add a shape, such as "
+            '[[target.shapes]] with type = "disc" and radius = "1 wavelength"',
+        )
+    return tuple(targets)
+
+
+def _steps(side: float, step: float) -> int:
+    return math.floor(min(side / step, 1e12) * (1 + 1e-9))
+
+
+def _refuse_past(room: int, samples: float, limit: int, key: str) -> None:
+    if samples > room:
+        raise KeyProblem(key, f"{samples:,.0f} samples take the study over its limit of {limit:,}")
+
+
+def _plane_target(key: str, name: str, table: schema.PlaneTarget, wavelength: float, room: int) -> Target:
+    counts = [_steps(side, table.step) + 1 for side in table.size]
+    _refuse_past(room, math.prod(counts), MAX_SAMPLES, "step")
+    if min(counts) < 2:
+        raise KeyProblem("step", 'is larger than the plane; for single samples use type = "points"')
+    x, y = (
+        centre + (np.arange(count) - (count - 1) / 2) * table.step
+        for centre, count in zip(table.centre, counts, strict=True)
+    )
+    plane = Plane(x, y, table.height, table.step)
+    levels, weights, labels = paint(table.shapes, x, y, table.step, wavelength)
+    return Target(key, name, plane.points, table.amplitude * levels.ravel(), weights.ravel(), plane, labels)
+
+
+def _points_target(key: str, name: str, table: schema.PointsTarget, wavelength: float, room: int) -> Target:
+    if table.file is None:
+        points = np.array([sample.position for sample in table.points])
+        level, phase, weights = np.array([(s.level, s.phase, s.weight) for s in table.points]).T
+    else:
+        with blame("file"):
+            places = table_files.read_places(table.file, "xyz", table.unit, wavelength)
+        points, level, phase, weights = places.points, places.level, places.phase, places.weight
+    _refuse_past(room, len(points), MAX_SAMPLES, "file" if table.file else "points")
+    return Target(key, name, points, table.amplitude * level * np.exp(1j * phase), weights)
+
+
+def build_regions(tables: Sequence[schema.KeepOut], wavelength: float) -> tuple[Region, ...]:
+    """Sample every keep-out region. A solid is sampled inside and on its surface."""
+    regions: list[Region] = []
+    room = MAX_KEEP_OUT_SAMPLES
+    for number, table in enumerate(tables, 1):
+        key = "keep_out" if len(tables) == 1 else f"keep_out[{number}]"
+        with blame(key):
+            points = _region_points(table, wavelength, room)
+            _refuse_past(room, len(points), MAX_KEEP_OUT_SAMPLES, "")
+        room -= len(points)
+        regions.append(Region(key, table.name or f"keep-out {number}", points, table.limit))
+    return tuple(regions)
+
+
+def _region_points(table: schema.KeepOut, wavelength: float, room: int) -> Floats:
+    if isinstance(table, schema.KeepOutPoints):
+        with blame("file"):
+            return table_files.read_places(table.file, "xyz", table.unit, wavelength).points
+    assert isinstance(table, schema.KeepOutSphere | schema.KeepOutBox)
+    is_box = isinstance(table, schema.KeepOutBox)
+    sides = table.size if isinstance(table, schema.KeepOutBox) else (2 * table.radius,) * 3
+    counts = [_steps(side * (1 - 1e-6), table.step) + 2 for side in sides]
+    _refuse_past(room, math.prod(counts) * (1 if is_box else 0.5), MAX_KEEP_OUT_SAMPLES, "step")
+    axes = [np.linspace(-side / 2, side / 2, count) for side, count in zip(sides, counts, strict=True)]
+    points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 3)
+    if not is_box:
+        radius = sides[0] / 2
+        inside = points[np.linalg.norm(points, axis=1) < radius - table.step / 4]
+        points = np.vstack([inside, radius * _spread_on_sphere(4 * math.pi * (radius / table.step) ** 2)])
+    return np.asarray(points + table.centre)
+
+
+def _spread_on_sphere(at_least: float) -> Floats:
+    """Unit vectors on a Fibonacci spiral."""
+    count = max(math.ceil(at_least), 32)
+    z = 1 - (2 * np.arange(count) + 1) / count
+    turn = np.sqrt(1 - z**2) * np.exp(1j * math.pi * (3 - math.sqrt(5)) * np.arange(count))
+    return np.column_stack([turn.real, turn.imag, z])
