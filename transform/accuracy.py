@@ -1,0 +1,123 @@
+"""Where to cut the multipole series, and what error that leaves.
+
+Everything here works on the spectrum: the power in each degree, summed over components and ports.
+"""
+
+import math
+
+import numpy as np
+from scipy.special import spherical_jn
+
+from .common import Real
+from .harmonics import near_field_gain_db
+
+POOR_DB = -20.0  # an estimate above this is warned of
+_ENOUGH_DB = -140.0  # terms below this are not worth their time
+_FLOOR = 1e-34  # stands for a degree with no power at all
+_DEGREES_EXTRAPOLATED = 40
+_BLOCK_POINTS = 2**13
+
+
+class AccuracyWarning(UserWarning):
+    """The result may be far from the truth; the message says why."""
+
+
+def least_grid_order(kr: float) -> int:
+    """The degree that a grid must resolve to serve an array of electrical radius `kr`."""
+    return math.ceil(kr + 1.5 * kr ** (1 / 3)) + 2
+
+
+def highest_useful_order(kr: float) -> int:
+    """The degree past which sources within `kr` leave nothing that double precision can hold."""
+    return math.ceil(kr + 12 * kr ** (1 / 3)) + 8
+
+
+def safe_distance(kr: float) -> float:
+    """The electrical distance down to which the order is chosen: 1.25 R and a quarter wavelength."""
+    return 1.25 * kr + math.pi / 2
+
+
+def noise_order(spectrum: Real, kr: float) -> int:
+    """The last degree that holds more signal than noise.
+
+    Near the array the terms of a true field fall with the degree and those of noise grow, so the series is
+    cut at its smallest term. It is cut sooner if the spectrum holds more than sources within `kr` can give.
+    """
+    shares = _shares(spectrum)
+    degrees = np.arange(spectrum.size)
+    too_strong = (degrees - 2 > kr) & (
+        shares > 10 * (2 * degrees + 1) * spherical_jn(abs(degrees - 2), kr) ** 2
+    )
+    last = min(spectrum.size - 3, int(np.argmax(too_strong)) - 1 if too_strong.any() else spectrum.size)
+    first = min(math.ceil(kr), last)
+    return first + int(np.argmin(_next_terms_db(shares, safe_distance(kr))[first : last + 1]))
+
+
+def choose_order(spectrum: Real, kr: float, k_nearest: float) -> int:
+    """The order for points from the electrical distance `k_nearest` outward."""
+    last = noise_order(spectrum, kr)
+    needed = np.flatnonzero(_next_terms_db(_shares(spectrum), k_nearest)[:last] > _ENOUGH_DB)
+    return int(needed[-1]) + 1 if needed.size else last
+
+
+def error_spectrum_db(spectrum: Real, kr: float, order: int) -> Real:
+    """The estimated far-field error in each degree, kept or not, over the whole power [dB]."""
+    shares, last = _shares(spectrum), noise_order(spectrum, kr)
+    degrees = np.arange(max(order, last) + _DEGREES_EXTRAPOLATED)
+    shelf = shares[last + 1 : last + 3].mean()
+    # Signal hidden under the noise falls at least as fast as a source on the sphere makes it.
+    gain = near_field_gain_db(degrees[-1], np.array([kr]))[:, 0]
+    error: Real = _db(shelf) + gain[last + 1] - gain
+    error[: last + 1] = _db(shelf * (2 * degrees[: last + 1] + 1) / (2 * last + 4))  # white noise
+    wrong = slice(min(order, last) + 1, max(order, last) + 1)  # signal left out, or noise let in
+    error[wrong] = _db(shares[wrong])
+    return error
+
+
+def estimated_error_db(spectrum: Real, error_db: Real, distances: Real) -> Real:
+    """The error over the field [dB], both as rms on spheres of the electrical radii `distances`."""
+    signal_db = _db(_shares(spectrum))
+    signal_db = np.where(signal_db > error_db[: spectrum.size] + 1, signal_db, -np.inf)
+    if np.isinf(signal_db).all():
+        return np.zeros(distances.size)
+    radii, place = np.unique(distances, return_inverse=True)
+    estimate = np.empty(radii.size)
+    for first in range(0, radii.size, _BLOCK_POINTS):
+        block = slice(first, first + _BLOCK_POINTS)
+        gain = near_field_gain_db(error_db.size - 1, radii[block])
+        estimate[block] = _sum_db(error_db[:, None] + gain) - _sum_db(
+            signal_db[:, None] + gain[: spectrum.size]
+        )
+    return estimate[place]
+
+
+def estimate_kr(spectrum: Real) -> float | None:
+    """An electrical radius that holds the sources, erring large. None if the spectrum has not died away."""
+    shares = _shares(spectrum)
+    floor = shares[-2:].mean()
+    if floor > 1e-3:
+        return None
+    edge = int(np.flatnonzero(shares >= min(max(1e-5, 10 * floor), shares.max()))[-1])
+    # The radius at which a source with a hundredth of the power would give the last strong degree.
+    radii = np.linspace(0, max(edge, 1), 501)[1:]
+    reaches = 0.01 * (2 * edge + 1) * spherical_jn(max(edge - 1, 0), radii) ** 2 >= shares[edge]
+    return float(radii[np.argmax(reaches) if reaches.any() else -1])
+
+
+def _shares(spectrum: Real) -> Real:
+    return np.maximum(spectrum / spectrum.sum(), _FLOOR)
+
+
+def _next_terms_db(shares: Real, distance: float) -> Real:
+    """For each order, the two terms that follow it: symmetry can empty every other degree."""
+    terms = _db(shares) + near_field_gain_db(shares.size - 1, np.array([distance]))[:, 0]
+    return _sum_db(np.stack([terms[1:-1], terms[2:]]))
+
+
+def _db(power: Real) -> Real:
+    return 10 * np.log10(power)
+
+
+def _sum_db(levels: Real) -> Real:
+    top: Real = levels.max(axis=0)
+    return top + _db(np.sum(10 ** (np.maximum(levels - top, -300) / 10), axis=0))

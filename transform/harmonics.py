@@ -1,0 +1,89 @@
+"""Orthonormal spherical harmonics with the Condon-Shortley sign. Y(l, m) is stored in row l (l + 1) + m."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .common import Complex, Real
+
+MAX_ORDER = 1000  # the Legendre recurrence starts to underflow near 1900
+
+
+def mode_count(order: int) -> int:
+    """The number of harmonics of degree up to `order`."""
+    return (order + 1) ** 2
+
+
+def order_of(coefficients: Complex) -> int:
+    """The highest degree in (..., M, N) coefficients."""
+    return math.isqrt(coefficients.shape[-2]) - 1
+
+
+def mode_numbers(order: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """The degree l and the azimuthal number m of each row, both (M,)."""
+    degree = np.repeat(np.arange(order + 1), 2 * np.arange(order + 1) + 1)
+    return degree, np.arange(degree.size) - degree * (degree + 1)
+
+
+def rows_of(m: int, order: int) -> NDArray[np.intp]:
+    """The rows of the harmonics with azimuthal number `m`, by rising degree."""
+    degree = np.arange(abs(m), order + 1)
+    return degree * (degree + 1) + m
+
+
+def negative_m_sign(m: int) -> int:
+    """The Legendre function of (l, m) over that of (l, |m|)."""
+    return -1 if m < 0 and m % 2 else 1
+
+
+def legendre(order: int, theta: Real) -> Real:
+    """Y(l, m) at phi = 0 for m >= 0, as (l, m, T). Zero where m > l."""
+    cosine, sine = np.cos(theta), np.sin(theta)
+    values = np.zeros((order + 1, order + 1, theta.size))
+    values[0, 0] = 1 / math.sqrt(4 * math.pi)
+    for n in range(1, order + 1):
+        rise, fall = _recurrence(n)
+        row = values[n, :n]
+        np.multiply(values[n - 1, :n], cosine, out=row)
+        if n > 1:
+            row -= fall * values[n - 2, :n]
+        row *= rise
+        values[n, n] = -math.sqrt(1 + 0.5 / n) * sine * values[n - 1, n - 1]
+    return values
+
+
+@lru_cache(maxsize=MAX_ORDER)
+def _recurrence(n: int) -> tuple[Real, Real]:
+    m = np.arange(n)[:, None]
+    return np.sqrt((4 * n * n - 1) / (n * n - m * m)), np.sqrt(
+        ((n - 1) ** 2 - m * m) / (4 * (n - 1) ** 2 - 1)
+    )
+
+
+def outgoing_waves(order: int, k: float, distance: Real) -> Complex:
+    """-jk j^-l h_l(kr) of equation (1) as (l, O) [1/m]. Every row tends to exp(-jkr)/r."""
+    waves = np.empty((order + 1, distance.size), dtype=complex)
+    waves[0] = np.exp(-1j * k * distance) / distance
+    step = 1 / (1j * k * distance)
+    for n in range(order):
+        waves[n + 1] = (2 * n + 1) * step * waves[n] + waves[max(n - 1, 0)]
+    return waves
+
+
+def near_field_gain_db(order: int, kr: Real) -> Real:
+    """|kr h_l(kr)| as (l, O) [dB]: how much stronger degree l is at r than its far field suggests."""
+    gain = np.zeros((order + 1, kr.size))
+    ratio = np.ones(kr.size, dtype=complex)  # of successive waves, which cannot overflow
+    for n in range(order):
+        ratio = (2 * n + 1) / (1j * kr) + 1 / ratio
+        gain[n + 1] = gain[n] + 20 * np.log10(np.abs(ratio))
+    return gain
+
+
+def degree_power(coefficients: Complex) -> Real:
+    """The sum of |f|^2 in each degree of (3, M, N) coefficients, as (l,)."""
+    parts = (coefficients.real, coefficients.imag)
+    per_row = sum(np.einsum("cmn,cmn->m", part, part) for part in parts)
+    return np.add.reduceat(per_row, np.arange(order_of(coefficients) + 1) ** 2)

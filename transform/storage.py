@@ -1,0 +1,158 @@
+"""The model file, as docs/model-format.md describes it."""
+
+import json
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from .accuracy import safe_distance
+from .common import Complex, complex_array, positive, real_array, wavenumber
+from .expansion import Expansion
+from .files import replacing
+from .harmonics import mode_count, mode_numbers, near_field_gain_db, order_of
+from .ports import PortSet
+
+FORMAT = "nearfocus-model"
+VERSION = 1
+MAX_COEFFICIENTS = 2**30  # in one model: 16 GiB
+_SAME_FREQUENCY = 1e-6
+
+
+def write(path: Path, models: Sequence[tuple[PortSet, Expansion]], precision_db: float | None) -> None:
+    """Store models of different frequencies."""
+    if not models:
+        raise ValueError("there are no models to save")
+    frequencies = np.sort([ports.frequency for ports, _ in models])
+    if (np.diff(frequencies) <= _SAME_FREQUENCY * frequencies[1:]).any():
+        raise ValueError("models in one file must have different frequencies")
+    if precision_db is not None and not -160 <= precision_db <= -20:
+        raise ValueError(f"precision_db must lie between -160 and -20, not {precision_db}")
+    # Through a Python file, a full disk is an ordinary OSError.
+    with replacing(path) as scratch, scratch.open("wb+") as stream, h5py.File(stream, "w") as file:
+        file.attrs.update(format=FORMAT, version=VERSION)
+        for number, (ports, expansion) in enumerate(models):
+            _write_model(file.create_group(f"models/{number}"), ports, expansion, precision_db)
+
+
+def read(path: Path, frequency: float | None) -> tuple[PortSet, Expansion]:
+    """The model at `frequency` [Hz], or the first."""
+    if not path.is_file():
+        raise ValueError(f"{path}: there is no such model file")
+    with path.open("rb") as stream:
+        try:
+            with h5py.File(stream, "r") as file:
+                return _read_model(_choose(file, frequency))
+        except (OSError, KeyError, TypeError, IndexError, RuntimeError, OverflowError) as error:
+            raise ValueError(f"{path}: not a nearfocus model, or a damaged one ({error})") from None
+        except ValueError as error:
+            raise ValueError(f"{path}: {error}") from None
+
+
+def _choose(file: Any, frequency: float | None) -> Any:
+    if file.attrs.get("format") != FORMAT:
+        raise ValueError("this HDF5 file is not a nearfocus model")
+    if file.attrs["version"] > VERSION:
+        raise ValueError(
+            f"the model has format version {file.attrs['version']}, and this nearfocus reads up to "
+            f"{VERSION}; upgrade nearfocus"
+        )
+    groups = [file[f"models/{number}"] for number in range(len(file["models"]))]
+    if frequency is None:
+        return groups[0]
+    for group in groups:
+        if math.isclose(group.attrs["frequency"], frequency, rel_tol=_SAME_FREQUENCY):
+            return group
+    held = ", ".join(f"{group.attrs['frequency'] / 1e9:.9g}" for group in groups)
+    raise ValueError(f"there is no model at {frequency / 1e9:.9g} GHz; the file holds {held} GHz")
+
+
+def _write_model(group: Any, ports: PortSet, expansion: Expansion, precision_db: float | None) -> None:
+    group.attrs.update(
+        frequency=ports.frequency,
+        radius=expansion.radius,
+        order=order_of(expansion.coefficients),
+        reference_impedance=ports.reference_impedance,
+        coupled=int(ports.coupled),
+    )
+    group["port_names"] = json.dumps(ports.port_names)
+    group["provenance"] = json.dumps(ports.provenance)
+    arrays: dict[str, Any] = {"s_matrix": ports.s_matrix, "positions": ports.positions}
+    if precision_db is None:
+        arrays |= {"coefficients": expansion.coefficients, "error_db": expansion.error_db}
+    else:
+        arrays |= _quantise(expansion, wavenumber(ports.frequency), precision_db)
+        group.attrs["precision_db"] = precision_db
+    for name, values in arrays.items():
+        if values is not None:
+            packing = {} if name == "coefficients" else {"compression": "gzip", "shuffle": True}
+            group.create_dataset(name, data=values, fletcher32=True, **packing)
+
+
+def _quantise(expansion: Expansion, k: float, precision_db: float) -> dict[str, Any]:
+    """Whole numbers of a step that is finer for the degrees that grow towards the array."""
+    coefficients, order = expansion.coefficients, order_of(expansion.coefficients)
+    degree, _ = mode_numbers(order)
+    gain_db = near_field_gain_db(order, np.array([safe_distance(k * expansion.radius)]))[:, 0]
+    # Rounding 6 M real numbers to a step q adds the power 6 M q^2 / 12.
+    degree_step = 10 ** ((precision_db - gain_db) / 20) * math.sqrt(2 / degree.size)
+    port_scale = np.linalg.norm(coefficients, axis=(0, 1))
+    port_scale[port_scale == 0] = np.finfo(float).eps
+    steps = coefficients / port_scale / degree_step[degree, None]
+    counts = np.rint(np.stack([steps.real, steps.imag]))
+    largest = np.abs(counts).max()
+    if largest >= 2.0**63:
+        raise ValueError("the order is too high for the radius to store this model with precision_db")
+    error_db = expansion.error_db.copy()
+    rounding = (2 * np.arange(order + 1) + 1) * degree_step**2 / 2
+    error_db[: order + 1] = 10 * np.log10(10 ** (error_db[: order + 1] / 10) + rounding)
+    return {
+        "counts": counts.astype(np.min_scalar_type(-int(largest) - 1)),
+        "degree_step": degree_step,
+        "port_scale": port_scale,
+        "error_db": error_db,
+    }
+
+
+def _read_model(group: Any) -> tuple[PortSet, Expansion]:
+    names = json.loads(group["port_names"][()])
+    order = int(group.attrs["order"])
+    if order < 0 or not 0 < 3 * mode_count(order) * len(names) <= MAX_COEFFICIENTS:
+        raise ValueError(f"order {order} with {len(names)} ports is past the limit of 2^30 coefficients")
+    count = len(names)
+    ports = PortSet(
+        group.attrs["frequency"],
+        count,
+        s_matrix=_array(group, "s_matrix", (count, count)) if "s_matrix" in group else None,
+        positions=_array(group, "positions", (count, 3)) if "positions" in group else None,
+        port_names=names,
+        reference_impedance=group.attrs["reference_impedance"],
+        coupled=bool(group.attrs["coupled"]),
+        provenance=json.loads(group["provenance"][()]),
+    )
+    if not order < group["error_db"].size < 10_000:
+        raise ValueError("error_db does not fit the order")
+    error_db = real_array(group["error_db"][()], "error_db", ("L",))
+    coefficients = _read_coefficients(group, order, count)
+    return ports, Expansion(coefficients, positive(group.attrs["radius"], "radius"), error_db)
+
+
+def _read_coefficients(group: Any, order: int, ports: int) -> Complex:
+    shape = (3, mode_count(order), ports)
+    if "counts" in group:
+        values = np.empty(shape, dtype=complex)
+        values.real, values.imag = _array(group, "counts", (2, *shape))
+        values *= _array(group, "degree_step", (order + 1,))[mode_numbers(order)[0], None]
+        values *= _array(group, "port_scale", (ports,))
+    else:
+        values = _array(group, "coefficients", shape)
+    return complex_array(values, "coefficients", shape)
+
+
+def _array(group: Any, name: str, shape: tuple[int, ...]) -> Any:
+    if group[name].shape != shape:
+        raise ValueError(f"{name} has shape {group[name].shape} where {shape} is expected")
+    return group[name][()]
