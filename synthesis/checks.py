@@ -98,3 +98,53 @@ def integer(name: str, value: object, lowest: int, highest: int) -> int:
     if isinstance(value, Integral) and not isinstance(value, bool) and lowest <= int(value) <= highest:
         return int(value)
     raise ValueError(f"{name} must be a whole number from {lowest} to {highest}, not {value!r}")
+
+
+def flag(name: str, value: object) -> bool:
+    """True or False, and nothing that merely passes for them."""
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    raise ValueError(f"{name} must be True or False, not {value!r}")
+
+
+def one_or_each(name: str, value: ArrayLike, size: int, each: str) -> Reals:
+    """(size,) numbers of 0 or more, from one for all or one for `each`."""
+    array = non_negative(name, value)
+    if array.shape not in ((), (size,)):
+        raise ValueError(
+            f"{name} must be one number or have shape ({size},), one for each {each}, not {array.shape}"
+        )
+    return np.full(size, array)
+
+
+def selection(name: str, value: ArrayLike | None, size: int, each: str) -> Mask:
+    """A (size,) mask, from a boolean mask or a list of indices counted from 0."""
+    mask = np.zeros(size, dtype=np.bool_)
+    array = numbers(name, [] if value is None else value)
+    if array.dtype.kind == "b" and array.shape == (size,):
+        mask |= array.astype(np.bool_)
+    elif array.size:
+        if array.dtype.kind not in "iu" or array.ndim > 1:
+            raise ValueError(f"{name} must be a list of indices, or {size} booleans, one for each {each}")
+        indices = np.atleast_1d(array).astype(np.int64)
+        if (outside := (indices < 0) | (indices >= size)).any():
+            raise ValueError(f"{name} holds {indices[outside][0]}, but indices run from 0 to {size - 1}")
+        if len(indices) == size > 2 and indices.max() <= 1:
+            raise ValueError(f"{name} looks like a mask of 0 and 1; give it as booleans or as indices")
+        mask[indices] = True
+    return mask
+
+
+def at_most(name: str, value: object, highest: float, hint: str = "") -> float:
+    """A number from 0 to `highest`."""
+    number = scalar(name, value, zero=True)
+    if number > highest:
+        raise ValueError(f"{name} must be at most {highest:.3g}, not {number:g}{hint}")
+    return number
+
+
+def sample_weights(weights: ArrayLike, samples: int) -> Reals:
+    """(samples,) weights of 0 or more, not all 0."""
+    array = one_or_each("weights", weights, samples, "row of z")
+    _require_usable("weights", array + 0j, "no sample counts")
+    return array

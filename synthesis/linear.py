@@ -101,3 +101,22 @@ def solve_factored(factor: NDArray[Any], right: NDArray[Any]) -> NDArray[Any]:
     """Solve (factor factor^H) x = right."""
     solution: NDArray[Any] = get_lapack_funcs("potrs", (factor, right))(factor, right, lower=True)[0]
     return solution
+
+
+def direction(values: Complexes) -> Complexes:
+    """values / |values|, and 1 where they are 0."""
+    size = np.abs(values)
+    unit: Complexes = np.divide(values, size, out=np.ones_like(values), where=size > 0)
+    return unit
+
+
+def solve_positive(matrix: NDArray[Any], right: NDArray[Any]) -> NDArray[Any]:
+    """Solve a Hermitian system that is positive definite but for rounding."""
+    factor = cholesky(matrix)
+    return np.linalg.lstsq(matrix, right)[0] if factor is None else solve_factored(factor, right)
+
+
+def inverse_factored(factor: Complexes) -> Complexes:
+    """The inverse of factor factor^H."""
+    lower = get_lapack_funcs("potri", (factor,))(factor, lower=True)[0]
+    return np.ascontiguousarray(lower + np.tril(lower, -1).conj().T)

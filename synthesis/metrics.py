@@ -41,6 +41,7 @@ def evaluate(
     target: ArrayLike,
     currents: ArrayLike,
     *,
+    dont_care: ArrayLike | None = None,
     alpha: float = PAPER_ALPHA,
     reference_impedance: float = 50.0,
 ) -> Metrics:
@@ -50,10 +51,13 @@ def evaluate(
         z: (O, N) field at each sample per ampere at each port [ohm/m].
         target: (O,) field wanted [V/m]; 0 marks shadow.
         currents: (N,) Norton source currents [A].
+        dont_care: samples to leave out, as an (O,) mask or indices.
         alpha: the Tikhonov factor in eps4.
         reference_impedance: Z0 of the sources [ohm].
     """
     split = Split(z, target, alpha, reference_impedance)
+    if (ignored := checks.selection("dont_care", dont_care, len(split.z), "row of z")).any():
+        split = Split(split.z[~ignored], split.target[~ignored], alpha, reference_impedance)
     return split.metrics(checks.vector("currents", currents, split.z.shape[1], "column of z"))
 
 

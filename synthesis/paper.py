@@ -4,10 +4,13 @@ All take z, (O, N), the field at each sample per ampere at each port [ohm/m], an
 field wanted [V/m], where 0 marks shadow. `reference_impedance` [ohm] only sets the power reported.
 """
 
+from functools import partial
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import checks
+from .bound import equal_amplitude_bound
 from .checks import Complexes, Reals
 from .cost import Cost
 from .linear import adjoint_times, cholesky, gram, plus_diagonal, power, solve_factored, threads_for
@@ -69,11 +72,11 @@ def osrlsm(
     split = Split(z, target, alpha, reference_impedance)
     with threads_for(split.z.shape[1]):
         start, cost = _tikhonov(split.z[split.focus], split.target[split.focus], split.penalty)
-        currents, converged = optimise_phases(cost, start)
+        currents, converged, _ = optimise_phases(cost, start)
         metrics = split.metrics(currents)
     if not converged:
         warn_unconverged("osrlsm")
-    return Solution(currents, metrics, metrics.eps4, converged)
+    return Solution(currents, metrics, metrics.eps4, converged, _bound=partial(equal_amplitude_bound, cost))
 
 
 def _least_squares(rows: Complexes, wanted: Complexes) -> Complexes:

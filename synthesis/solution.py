@@ -1,5 +1,6 @@
 """What every solver returns."""
 
+import math
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -11,6 +12,14 @@ from .metrics import Metrics
 
 class SynthesisWarning(UserWarning):
     """A solver stopped before it converged, or the limits leave the focus well short of the target."""
+
+
+class InfeasibleError(ValueError):
+    """What was asked of `shape` cannot all be had. `best` is the nearest level or ripple that can."""
+
+    def __init__(self, message: str, best: float = math.nan) -> None:
+        super().__init__(message)
+        self.best = best
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +50,28 @@ class Solution:
         return None if self._bound is None else self._bound()
 
 
-def warn_unconverged(solver: str) -> None:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ShapedSolution(Solution):
+    """What `shape` returns: a Solution whose `cost` is J(currents / gain), and more.
+
+    Attributes:
+        level: the multiple of the target that best fits the field in the focus; 1 unless limits bind.
+        gain: the factor between the minimiser of J and `currents`.
+        shadow_weight: the one used, which `ripple` may have chosen.
+        ridge: likewise.
+        keep_out_peaks: the largest |E| in each keep-out region [V/m].
+        active_reflection: (N,) at each port, NaN where it is not driven; None without `s_matrix`.
+    """
+
+    level: float
+    gain: float
+    shadow_weight: float
+    ridge: float
+    keep_out_peaks: tuple[float, ...]
+    active_reflection: Complexes | None = field(repr=False)
+
+
+def warn_unconverged(solver: str, stacklevel: int = 3) -> None:
     """Tell the caller of `solver` that its result is not a minimum."""
     message = f"{solver} stopped before it converged: the currents are valid, but better ones may exist"
-    warnings.warn(message, SynthesisWarning, stacklevel=3)
+    warnings.warn(message, SynthesisWarning, stacklevel=stacklevel)

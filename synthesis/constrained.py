@@ -1,0 +1,122 @@
+"""Minimise a cost within hard limits: the method of multipliers, with damped Newton steps inside."""
+
+import math
+
+import numpy as np
+
+from .charts import Chart
+from .checks import Complexes, Reals
+from .cost import Cost, Found
+from .limits import Limits, lengths
+from .linear import cholesky, gram, plus_diagonal, solve_factored
+
+MAX_ROUNDS = 60
+MAX_STEPS = 60  # in each round
+_TOLERANCE = 1e-5  # on each limit, as a fraction of it
+_STIFFEST = 1e12  # penalty, over the cost's own curvature
+
+
+def minimise_within(cost: Cost, limits: Limits, chart: Chart, start: Complexes) -> Found:
+    """A minimum near `start`; the global one where the cost and chart are convex.
+
+    The currents keep to the limits even if the search does not converge.
+    """
+    penalised = _Penalised(cost, limits, chart, start)
+    currents, converged, last_miss = start, False, math.inf
+    for _ in range(MAX_ROUNDS):
+        currents, settled = penalised.descend(currents)
+        miss = penalised.update_multipliers(currents)
+        if converged := settled and miss < _TOLERANCE:
+            break
+        if miss > max(last_miss / 4, _TOLERANCE):
+            penalised.stiffen(4.0)
+        last_miss = miss
+    return Found(currents * min(1.0, limits.headroom(currents)), converged, penalised.prices())
+
+
+class _Penalised:
+    """cost + stiffness x the squared distance of each T_k i + shift_k from its ball."""
+
+    def __init__(self, cost: Cost, limits: Limits, chart: Chart, start: Complexes) -> None:
+        self.cost, self.groups, self.chart = cost, limits.groups, chart
+        self.unit = float(cost.matrix.trace().real) / len(start)
+        self.stiffness = self.unit
+        self.shifts = [np.zeros_like(balls.apply(start)) for balls in self.groups]
+        self.damping = 0.0
+
+    def descend(self, currents: Complexes) -> tuple[Complexes, bool]:
+        """Newton's method; also whether it settled."""
+        value = self._value(currents)
+        for _ in range(MAX_STEPS):
+            gradient, hessian = self.chart.expand(currents, *self._derivatives(currents))
+            step = self._step(gradient, hessian)
+            promised, size = -float(gradient @ step), abs(self.cost.terms(currents)[1])
+            if promised <= 1e-13 * size:
+                return self.chart.move(currents, step), True
+            for length in 0.5 ** np.arange(30):
+                trial = self.chart.move(currents, length * step)
+                if (reached := self._value(trial)) <= value - 0.1 * length * promised:
+                    break
+            else:
+                return currents, promised <= 1e-8 * size
+            currents, value = trial, reached
+            if length == 1 and promised <= 1e-9 * size:
+                return currents, True
+        return currents, False
+
+    def update_multipliers(self, currents: Complexes) -> float:
+        """Move the shifts, and return the largest move as a fraction of its limit."""
+        miss = 0.0
+        for index, balls in enumerate(self.groups):
+            vectors, outside = self._outside(index, currents)
+            shifts = vectors * outside[:, None]
+            miss = max(miss, float((lengths(shifts - self.shifts[index]) / balls.radius).max()))
+            self.shifts[index] = shifts
+        return miss
+
+    def stiffen(self, factor: float) -> None:
+        if self.stiffness < _STIFFEST * self.unit:
+            self.stiffness *= factor
+            self.shifts = [shifts / factor for shifts in self.shifts]
+
+    def prices(self) -> tuple[Reals, ...]:
+        pairs = zip(self.groups, self.shifts, strict=True)
+        return tuple(self.stiffness * lengths(shifts) / balls.radius for balls, shifts in pairs)
+
+    def _outside(self, index: int, currents: Complexes) -> tuple[Complexes, Reals]:
+        """The shifted vectors, and the fraction of each that lies outside its ball."""
+        balls = self.groups[index]
+        vectors = balls.apply(currents) + self.shifts[index]
+        return vectors, 1 - balls.radius / np.maximum(lengths(vectors), balls.radius)
+
+    def _value(self, currents: Complexes) -> float:
+        quadratic, linear = self.cost.terms(currents)
+        value = quadratic - 2 * linear
+        for index in range(len(self.groups)):
+            vectors, outside = self._outside(index, currents)
+            value += self.stiffness * float(np.square(lengths(vectors) * outside).sum())
+        return value
+
+    def _derivatives(self, currents: Complexes) -> tuple[Complexes, Complexes, Complexes]:
+        g = self.cost.matrix @ currents - self.cost.pull_at(currents)
+        h, s = self.cost.curvature(currents)
+        for index, balls in enumerate(self.groups):
+            vectors, outside = self._outside(index, currents)
+            if not (active := outside > 0).any():
+                continue
+            g += self.stiffness * balls.adjoint(vectors * outside[:, None])
+            balls.add_gram(h, self.stiffness * outside)
+            radial = np.sqrt(self.stiffness * (1 - outside[active]) / 2) / lengths(vectors[active])
+            along = balls.along(vectors, active) * radial[:, None]
+            h += gram(along)
+            s += along.T @ along
+        return g, h, s
+
+    def _step(self, gradient: Reals, hessian: Reals) -> Reals:
+        """The Newton step, damped just enough to make it a descent."""
+        self.damping = max(self.damping / 8, 1e-12 * self.unit)
+        while (factor := cholesky(plus_diagonal(hessian, self.damping))) is None:
+            self.damping = max(4 * self.damping, 1e-6 * self.unit)
+            if not math.isfinite(self.damping):
+                raise ValueError("the limits are too far from the target's size to compute with")
+        return -solve_factored(factor, gradient)

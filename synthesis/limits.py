@@ -1,0 +1,150 @@
+"""Hard limits on the currents and on the field. Each is a set of balls, |T_k i| <= radius_k."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import checks
+from .checks import Complexes, Mask, Reals
+from .cost import Cost
+from .linear import adjoint_times, gram, power
+
+
+@dataclass(frozen=True, eq=False)
+class KeepOut:
+    """Points anywhere in space at which |E| must stay under a limit.
+
+    Attributes:
+        z: (K, 3, N) field at each point per ampere at each port [ohm/m], as `ArrayModel.field_tensor`
+            gives it, to limit the total field; or (K, N), to limit one component.
+        limit: the largest |E| allowed [V/m], as a peak phasor; one number, or (K,).
+        name: what messages call the region.
+    """
+
+    z: ArrayLike = field(repr=False)
+    limit: ArrayLike
+    name: str = field(default="", kw_only=True)
+
+
+@dataclass(frozen=True)
+class Balls:
+    """K limits. `rows` is (K, C, N), or None where the limits are on K equal groups of the currents.
+
+    Each limit's rows and radius have been divided by its entry in `scale`.
+    """
+
+    name: str
+    radius: Reals
+    rows: Complexes | None = None
+    scale: Reals | float = 1.0
+
+    def apply(self, currents: Complexes) -> Complexes:
+        """(K, C) the vectors whose lengths are limited."""
+        flat = currents if self.rows is None else self.rows.reshape(-1, len(currents)) @ currents
+        return flat.reshape(len(self.radius), -1)
+
+    def adjoint(self, vectors: Complexes) -> Complexes:
+        """(N,) the sum of T_k^H vectors_k."""
+        flat = vectors.ravel()
+        return flat if self.rows is None else adjoint_times(self.rows.reshape(len(flat), -1), flat)
+
+    def usage(self, currents: Complexes) -> Reals:
+        """(K,) each length over its limit."""
+        return lengths(self.apply(currents)) / self.radius
+
+    def peak(self, currents: Complexes) -> float:
+        """The greatest length, in the caller's units."""
+        return float((lengths(self.apply(currents)) * self.scale).max())
+
+    def add_gram(self, matrix: Complexes, weights: Reals) -> None:
+        """Add the sum of weights_k T_k^H T_k to `matrix`."""
+        if self.rows is None:
+            matrix.flat[:: len(matrix) + 1] += np.repeat(weights, len(matrix) // len(weights))
+        elif (used := weights > 0).any():
+            matrix += gram(
+                self.rows[used].reshape(-1, len(matrix)), np.repeat(weights[used], self.rows.shape[1])
+            )
+
+    def along(self, vectors: Complexes, chosen: Mask) -> Complexes:
+        """The rows vectors_k^H T_k of the `chosen` limits."""
+        if self.rows is not None:
+            return np.asarray(np.einsum("kc,kcn->kn", vectors[chosen].conj(), self.rows[chosen]))
+        places = np.flatnonzero(chosen)
+        rows = np.zeros((len(places), *vectors.shape), dtype=np.complex128)
+        rows[np.arange(len(places)), places] = vectors[places].conj()
+        return rows.reshape(len(places), vectors.size)
+
+
+@dataclass(frozen=True)
+class Limits:
+    """All the limits of one problem."""
+
+    groups: tuple[Balls, ...] = ()
+
+    def headroom(self, currents: Complexes) -> float:
+        """The largest multiple of `currents` that keeps to every limit."""
+        worst = max((float(balls.usage(currents).max()) for balls in self.groups), default=0.0)
+        return 1 / worst if worst else math.inf
+
+    def binding(self, currents: Complexes) -> str:
+        """The names of the limits that `currents` reach."""
+        names = [balls.name for balls in self.groups if balls.usage(currents).max() > 0.99]
+        return " and ".join(names) or "the limits"
+
+    def divided(self, gain: float) -> "Limits":
+        """The limits on currents that will be multiplied by `gain`."""
+        return Limits(tuple(replace(balls, radius=balls.radius / gain) for balls in self.groups))
+
+    def priced(self, cost: Cost, prices: Sequence[Reals] | None) -> Cost:
+        """The Lagrangian, cost + sum of price (|T i|^2 - radius^2): never above `cost` within the limits."""
+        if prices is None:
+            return cost
+        matrix, constant = cost.matrix.copy(), cost.constant
+        for balls, price in zip(self.groups, prices, strict=True):
+            balls.add_gram(matrix, price)
+            constant -= float(price @ balls.radius**2)
+        return Cost(matrix, cost.pull, constant)
+
+
+def lengths(vectors: Complexes) -> Reals:
+    """(K,) the lengths of (K, C) vectors."""
+    length: Reals = np.sqrt(power(vectors).sum(axis=1))
+    return length
+
+
+def feed_limits(caps: Reals | None, norm: float | None, ports: int, phase_only: bool) -> list[Balls]:
+    """Limits on each |i| and on the currents' norm [A]. With one amplitude, only the tightest counts."""
+    whole = [] if norm is None else [Balls("power_budget", np.array([norm]))]
+    if caps is None:
+        return whole
+    if not phase_only:
+        return [Balls("max_current", caps), *whole]
+    common = Balls("max_current", np.array([caps.min() * math.sqrt(ports)]))
+    return [min([common, *whole], key=lambda balls: float(balls.radius[0]))]
+
+
+def field_limits(keep_out: KeepOut | Sequence[KeepOut], live: Mask) -> list[Balls]:
+    """Checked keep-out regions, on the `live` ports, with each point's rows scaled to unit norm."""
+    regions = [keep_out] if isinstance(keep_out, KeepOut) else keep_out
+    if not isinstance(regions, Sequence) or not all(isinstance(region, KeepOut) for region in regions):
+        raise ValueError("keep_out must be a KeepOut(z, limit) or a list of them")
+    groups = []
+    for index, region in enumerate(regions):
+        name = f"keep_out {region.name!r}" if region.name else f"keep_out[{index}]"
+        z = checks.numbers(f"{name}.z", region.z)
+        if z.ndim not in (2, 3) or 0 in z.shape or z.shape[-1] != len(live):
+            raise ValueError(
+                f"{name}.z must have shape (points, 3, {len(live)}) or (points, {len(live)}), not {z.shape}"
+            )
+        checks.require_finite(f"{name}.z", z)
+        limit = checks.one_or_each(f"{name}.limit", region.limit, len(z), "point")
+        if not limit.all():
+            raise ValueError(f"{name}.limit must be above 0; for a null, give a small limit")
+        rows = z.reshape(len(z), -1, len(live))[..., live].astype(np.complex128)
+        norm = lengths(rows.reshape(len(z), -1))
+        norm[norm == 0] = 1.0
+        groups.append(Balls(name, limit / norm, np.ascontiguousarray(rows / norm[:, None, None]), norm))
+    return groups

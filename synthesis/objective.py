@@ -1,0 +1,137 @@
+"""Build the cost J of `shape`, keeping what does not depend on the target."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import checks
+from .checks import Complexes, Mask, Reals
+from .cost import Cost, MagnitudeCost
+from .linear import adjoint_times, cholesky, column_power, gram, inverse_factored, plus_diagonal, power
+
+_LEAST_RIDGE = 1e-12  # keeps a rank-deficient Z solvable
+_QUICK_STEPS = 40
+_QUICK_TOLERANCE = 1e-7
+
+
+@dataclass(frozen=True)
+class Balance:
+    """The weights of J's shadow and current terms."""
+
+    shadow_weight: float
+    ridge: float
+
+
+class Samples:
+    """The field matrix, its weights and their Gram matrix."""
+
+    def __init__(self, z: Complexes, weights: Reals) -> None:
+        self.z, self.weights = z, weights
+        self.gram = gram(z, weights)
+        self.strength = _strength(self.gram)
+        self.column_power = column_power(z)
+
+
+class Focus:
+    """One target on the samples."""
+
+    def __init__(self, samples: Samples, target: ArrayLike, dont_care: ArrayLike | None) -> None:
+        self.samples = samples
+        self.target = checks.target_field(target, len(samples.z))
+        self.ignored: Mask = checks.selection("dont_care", dont_care, len(samples.z), "row of z")
+        self.lit: Mask = (self.target != 0) & ~self.ignored & (samples.weights > 0)
+        if not self.lit.any():
+            raise ValueError(
+                "every focus sample is in dont_care or has weight 0: there is nothing to focus on"
+            )
+        self.rows, self.weights = samples.z[self.lit], samples.weights[self.lit]
+        self.wanted = self.target[self.lit]
+        self.pull = adjoint_times(self.rows, self.weights * self.wanted)
+        self.constant = float(self.weights @ power(self.wanted))
+
+    @cached_property
+    def _grams(self) -> tuple[Complexes, Complexes]:
+        """Of the focus, and of all the samples that count."""
+        z, weights, counted = self.samples.z, self.samples.weights, self.samples.gram
+        if self.ignored.any():
+            counted = counted - gram(z[self.ignored], weights[self.ignored])
+            if counted.trace().real < 0.1 * self.samples.gram.trace().real:  # digits were lost
+                counted = gram(z, weights * ~self.ignored)
+        return gram(self.rows, self.weights), counted
+
+    def cost(self, balance: Balance, free_phase: bool, gain_error: float, phase_error: float) -> Cost:
+        """The expectation of J when each current has independent Gaussian errors of these sizes."""
+        if not (self.rows.any() if free_phase else self.pull.any()):
+            raise ValueError("the live ports cannot make any part of the target: z^H target is zero")
+        lit, counted = self._grams
+        matrix = balance.shadow_weight * counted
+        matrix += (1 - balance.shadow_weight) * lit
+        mean, mean_square = math.exp(-(phase_error**2) / 2), 1 + gain_error**2
+        diagonal = mean_square * (matrix.diagonal().real + _ridge(balance) * _strength(counted))
+        matrix *= mean**2
+        np.fill_diagonal(matrix, diagonal)
+        if not free_phase:
+            return Cost(matrix, mean * self.pull, self.constant)
+        strengths = mean * self.weights * np.abs(self.wanted)
+        return MagnitudeCost(matrix, mean * self.pull, self.constant, self.rows, strengths)
+
+    def ripple(self, currents: Complexes) -> float:
+        """How far |E| strays from a multiple of |target|; `Metrics.ripple` for a flat target."""
+        size, wanted = np.abs(self.rows @ currents), np.abs(self.wanted)
+        fitted = wanted * (size @ wanted) / (wanted @ wanted)
+        return float(np.linalg.norm(size - fitted) / np.linalg.norm(fitted))
+
+    def shadow_power(self) -> Reals:
+        """diag(eta^H eta) of equation (9)."""
+        focus = self.target != 0
+        rows = self.rows if focus.sum() == len(self.rows) else self.samples.z[focus]
+        return np.maximum(self.samples.column_power - column_power(rows), 0)
+
+
+class QuickSolver:
+    """Minimises J over unrestricted currents with no factorisation for each target.
+
+    J's matrix is that of an all-dark table, which is inverted once, plus a term in the focus rows alone.
+    Conjugate gradients with that inverse see eigenvalues between 1 and 1 / shadow_weight only.
+    """
+
+    def __init__(self, samples: Samples, balance: Balance) -> None:
+        self._excess = 1 - balance.shadow_weight
+        self._inverse = None
+        if balance.ridge > 1e-6 * balance.shadow_weight:
+            dark = plus_diagonal(balance.shadow_weight * samples.gram, balance.ridge * samples.strength)
+            if (factor := cholesky(dark)) is not None:
+                self._inverse = inverse_factored(factor)
+
+    def solve(self, focus: Focus) -> Complexes | None:
+        """The minimiser, or None where a direct solution is needed."""
+        if self._inverse is None or focus.ignored.any() or not focus.pull.any():
+            return None
+        excess = self._excess * focus.weights
+        currents, residual = np.zeros_like(focus.pull), focus.pull.copy()
+        heading, dark_heading = self._inverse @ residual, residual.copy()
+        first = size = np.vdot(residual, heading).real
+        for _ in range(_QUICK_STEPS):
+            response = dark_heading + adjoint_times(focus.rows, excess * (focus.rows @ heading))
+            length = size / np.vdot(heading, response).real
+            currents += length * heading
+            residual -= length * response
+            eased = self._inverse @ residual
+            size, last = np.vdot(residual, eased).real, size
+            if size <= _QUICK_TOLERANCE**2 * first:
+                return currents
+            heading, dark_heading = eased + size / last * heading, residual + size / last * dark_heading
+        return None
+
+
+def _ridge(balance: Balance) -> float:
+    return max(balance.ridge, _LEAST_RIDGE * max(1.0, balance.shadow_weight))
+
+
+def _strength(gram_matrix: Complexes) -> float:
+    """trace(G^2) / trace(G): the eigenvalue typical of the modes that carry power to the samples."""
+    trace = float(gram_matrix.trace().real)
+    return float(np.vdot(gram_matrix, gram_matrix).real) / trace if trace else 0.0

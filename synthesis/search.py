@@ -1,0 +1,115 @@
+"""Send a cost to the searches that suit the feed network and the limits."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .charts import OneAmplitude, Unrestricted
+from .checks import Complexes
+from .constrained import minimise_within
+from .cost import Cost, Found, MagnitudeCost
+from .free_phase import optimise_magnitudes
+from .lattice import quantise_phases, quantise_with_amplitudes
+from .limits import Limits
+from .linear import direction, solve_positive
+from .phases import optimise_phases
+from .solution import InfeasibleError
+
+_FEW_PORTS = 32  # up to here local minima are far apart, and restarts cheap
+_RESTARTS = 8
+_GAIN_STEP, _GAIN_STEPS = 4.0, 6
+
+
+@dataclass(frozen=True)
+class Feed:
+    """What the feed network can set."""
+
+    phase_only: bool
+    bits: int | None
+
+
+class Search:
+    """The minima of one cost on one feed network, with and without limits."""
+
+    def __init__(self, cost: Cost, feed: Feed) -> None:
+        self.cost, self.feed = cost, feed
+        self._smooth = self._continuous()
+        self.unlimited = self._quantised(Limits(), self._smooth)
+
+    def within(self, limits: Limits) -> Found:
+        """The best currents found that keep to `limits`."""
+        if limits.headroom(self.unlimited.currents) >= 1:
+            return self.unlimited
+        found = self._quantised(limits, self._continuous_within(limits))
+        turned_down = self.unlimited.currents * limits.headroom(self.unlimited.currents)
+        if self.cost(turned_down) < self.cost(found.currents):
+            return found._replace(currents=turned_down)
+        return found
+
+    def reaching(self, level: float, limits: Limits, gain: float) -> tuple[Found, float]:
+        """The least gain from `gain` up, and the minimiser, whose product has `level` within `limits`."""
+
+        def attempt(gain: float) -> tuple[Found, float]:
+            found = self.within(limits.divided(gain))
+            return found, gain * self.cost.level(found.currents)
+
+        enough = level * (1 - 1e-9)
+        low = gain = max(gain, level / self.cost.level(self.unlimited.currents)) if level else gain
+        found, reached = attempt(gain)
+        most = reached
+        for _ in range(_GAIN_STEPS):
+            if reached >= enough:
+                break
+            low, gain = gain, gain * _GAIN_STEP
+            found, reached = attempt(gain)
+            most = max(most, reached)
+        if reached < enough:
+            raise InfeasibleError(
+                f"{limits.divided(gain).binding(found.currents)} cannot be met with the focus at min_level = "
+                f"{level:g} of the target: the strongest focus found within the limits is {most:.3g} of it. "
+                "Lower min_level or the target, or ease the limits",
+                most,
+            )
+        while gain > 1.001 * low and reached > 1.001 * level:
+            middle = math.sqrt(low * gain)
+            if (trial := attempt(middle))[1] >= enough:
+                gain, (found, reached) = middle, trial
+            else:
+                low = middle
+        return found, gain
+
+    def _continuous(self) -> Found:
+        cost = self.cost
+        starts = [solve_positive(cost.matrix, cost.pull)]
+        if not self.feed.phase_only:
+            return optimise_magnitudes(cost) if isinstance(cost, MagnitudeCost) else Found(starts[0], True)
+        if isinstance(cost, MagnitudeCost):
+            fixed = Search(Cost(cost.matrix, cost.pull, cost.constant), Feed(True, None))
+            starts = [fixed.unlimited.currents, optimise_magnitudes(cost).currents]
+        if (ports := len(cost.pull)) <= _FEW_PORTS:
+            starts += list(np.exp(2j * np.pi * np.random.default_rng(0).random((_RESTARTS, ports))))
+        return min((optimise_phases(cost, start) for start in starts), key=lambda found: cost(found.currents))
+
+    def _continuous_within(self, limits: Limits) -> Found:
+        start = self._smooth.currents
+        if limits.headroom(start) >= 1:
+            return self._smooth
+        if not self.feed.phase_only:
+            return minimise_within(self.cost, limits, Unrestricted(), start)
+        if all(balls.rows is None for balls in limits.groups):
+            return self._under_ceiling(limits.headroom(direction(start)), start)
+        return minimise_within(self.cost, limits, OneAmplitude(), start)
+
+    def _under_ceiling(self, ceiling: float, start: Complexes) -> Found:
+        """Phase-only, where the one limit is on the common amplitude."""
+        found = optimise_phases(self.cost, start, ceiling=ceiling)
+        quadratic, linear = self.cost.terms(found.currents)
+        price = max(linear - quadratic, 0.0) / (len(start) * ceiling**2)
+        return found._replace(prices=(np.array([price]),))
+
+    def _quantised(self, limits: Limits, smooth: Found) -> Found:
+        if self.feed.bits is None:
+            return smooth
+        quantise = quantise_phases if self.feed.phase_only else quantise_with_amplitudes
+        return quantise(self.cost, limits, smooth, self.feed.bits)
