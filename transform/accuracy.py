@@ -24,12 +24,12 @@ class AccuracyWarning(UserWarning):
 
 def least_grid_order(kr: float) -> int:
     """The degree that a grid must resolve to serve an array of electrical radius `kr`."""
-    return math.ceil(kr + 1.5 * kr ** (1 / 3)) + 2
+    return math.ceil(kr + 1.5 * math.cbrt(kr)) + 2
 
 
 def highest_useful_order(kr: float) -> int:
     """The degree past which sources within `kr` leave nothing that double precision can hold."""
-    return math.ceil(kr + 12 * kr ** (1 / 3)) + 8
+    return math.ceil(kr + 12 * math.cbrt(kr)) + 8
 
 
 def safe_distance(kr: float) -> float:
@@ -105,7 +105,7 @@ def estimate_kr(spectrum: Real) -> float | None:
 
 
 def _shares(spectrum: Real) -> Real:
-    return np.maximum(spectrum / spectrum.sum(), _FLOOR)
+    return np.maximum(spectrum / float(spectrum.sum()), _FLOOR)
 
 
 def _next_terms_db(shares: Real, distance: float) -> Real:

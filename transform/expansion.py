@@ -29,6 +29,7 @@ def expand(
     k = wavenumber(patterns.frequency)
     grid = SphereGrid.recognise(patterns.theta, patterns.phi)
     reach = 0.0 if patterns.positions is None else float(np.linalg.norm(patterns.positions, axis=1).max())
+    radius = patterns.radius if radius is None else radius
     if radius is not None:
         radius = positive(radius, "radius")
         if radius < reach * (1 - 1e-9):

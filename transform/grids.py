@@ -60,7 +60,7 @@ class SphereGrid:
 def gauss_legendre(count: int) -> tuple[Real, Real]:
     """Rising angles [rad] and their weights for an integral over cos(theta)."""
     cosines, weights = roots_legendre(count)
-    return np.arccos(-cosines), weights
+    return np.asarray(np.arccos(-cosines), dtype=float), np.asarray(weights, dtype=float)
 
 
 def equiangular(order: int) -> tuple[Real, Real]:

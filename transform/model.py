@@ -64,7 +64,7 @@ class ArrayModel(PortSet):
 
         Args:
             radius: [m] of a sphere about the origin that holds the whole array, ground plane included.
-                Estimated from the patterns if left out.
+                By default the patterns' own `radius` or, failing that, an estimate from their spectrum.
             order: the highest degree to keep. Best left out: too high an order amplifies noise.
             nearest: [m] from the origin to the nearest point of interest. Farther points need fewer degrees.
 
@@ -145,7 +145,9 @@ class ArrayModel(PortSet):
         polar = own_theta if theta is None else real_array(theta, "theta", ("T",))
         azimuth = own_phi if phi is None else real_array(phi, "phi", ("P",))
         fields = far_field(self._expansion.coefficients, polar, azimuth)
-        return ActivePatterns(self.frequency, polar, azimuth, *fields, **description(self))
+        return ActivePatterns(
+            self.frequency, polar, azimuth, *fields, radius=self.radius, **description(self)
+        )
 
     def estimated_error_db(self, points: ArrayLike) -> Real:
         """(O,) [dB]: the error from truncation and pattern noise, over the rms field at that distance.

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .common import FREE_SPACE_IMPEDANCE, Real, complex_array, real_array
+from .common import FREE_SPACE_IMPEDANCE, Real, complex_array, positive, real_array
 from .grids import SphereGrid
 from .ports import PortSet
 
@@ -23,6 +23,7 @@ class ActivePatterns(PortSet):
         e_theta, e_phi: (N, T, P) [V per A]. They are neither copied nor changed.
         s_matrix: (N, N), referred to `reference_impedance` [ohm].
         positions: (N, 3) [m], where the elements are.
+        radius: [m] of a sphere about the origin that holds the whole array, if known.
         port_names: "1", "2", ... by default.
         coupled: False if the patterns leave out mutual coupling.
         provenance: where the patterns came from; anything that JSON can store.
@@ -38,6 +39,7 @@ class ActivePatterns(PortSet):
         *,
         s_matrix: ArrayLike | None = None,
         positions: ArrayLike | None = None,
+        radius: float | None = None,
         port_names: Sequence[str] | None = None,
         reference_impedance: float = 50.0,
         coupled: bool = True,
@@ -50,6 +52,7 @@ class ActivePatterns(PortSet):
         self.e_phi = complex_array(e_phi, "e_phi", self.e_theta.shape)
         if not len(self.e_theta):
             raise ValueError("the patterns must have at least one port")
+        self.radius = None if radius is None else positive(radius, "radius")
         super().__init__(
             frequency,
             len(self.e_theta),

@@ -1,0 +1,68 @@
+"""Text files in whatever encoding and line endings they were saved with."""
+
+import codecs
+import os
+from pathlib import Path
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+def read_text(path: str | os.PathLike[str], *, max_bytes: int) -> str:
+    """The text of a file, with every line ending as a newline.
+
+    Reads UTF-8, UTF-16 and UTF-32, and takes anything else as Windows-1252. A file that is missing,
+    unreadable, binary or over `max_bytes` raises a ValueError that starts with its path.
+    """
+    file = Path(path)
+    try:
+        if not file.is_file():
+            raise ValueError(
+                f"{file}: " + ("this is not a file" if file.exists() else "there is no such file")
+            )
+        size = file.stat().st_size
+        if size > max_bytes:
+            raise ValueError(f"{file}: its {_size(size)} are past the limit of {_size(max_bytes)}")
+        data = file.read_bytes()
+    except OSError as error:
+        raise ValueError(f"{file}: cannot be read ({error.strerror})") from None
+    if data.startswith(_WORKBOOKS):
+        raise ValueError(f"{file}: this is a workbook or an archive, not text; save a table as CSV")
+    text = _decode(data, file).lstrip("\ufeff").removesuffix("\x1a")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise ValueError(f"{file}, line {line}: binary data where text is expected")
+    return text
+
+
+def _decode(data: bytes, file: Path) -> str:
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked_utf16(data)
+    try:
+        return data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding:
+            line = data[: error.start].decode(encoding, "replace").count("\n") + 1
+            raise ValueError(
+                f"{file}, line {line}: the {encoding.upper()} text is damaged or cut off"
+            ) from None
+    return data.decode("cp1252", "replace")
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
+    """Mostly Latin text in UTF-16 has a zero in every other byte."""
+    even, odd = data[0:2000:2], data[1:2000:2]
+    for zeros, letters, name in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if zeros.count(0) > 0.6 * len(zeros) and letters.count(0) < 0.1 * len(letters):
+            return name
+    return None
+
+
+def _size(count: int) -> str:
+    return f"{count / 2**20:.4g} MB" if count >= 2**20 else f"{count} bytes"
