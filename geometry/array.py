@@ -42,7 +42,7 @@ class Patch:
 
     width: float = 0.027
     length: float = 0.027
-    feed_offset: float = 0.0065
+    feed_offset: float = 0.005
 
     def __post_init__(self) -> None:
         require_positive("patch.width", self.width)

@@ -1,0 +1,98 @@
+"""Mesh lines along one axis: fixed where the metal needs them, graded in between. Lengths in metres."""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .array import GeometryError
+
+Lines = NDArray[np.float64]
+
+MAX_LINES = 20_000
+GROWTH = 0.4  # cells grow by this much per unit of distance: about 1.5 times from one to the next
+
+LOW_EDGE, FEED, HIGH_EDGE = -1, 0, 1
+
+
+def feature_lines(features: Sequence[tuple[float, int]], cell: float, inset: float) -> list[float]:
+    """Lines through feeds and on both sides of metal edges.
+
+    `features` are (coordinate, kind). An edge cuts its cell at the share `inset` from the cell's metal end.
+    Features nearer than a sixth of `cell` share lines, because the smallest cell sets the time step.
+    """
+    groups: list[list[tuple[float, int]]] = []
+    for feature in sorted(set(features)):
+        if groups and feature[0] - groups[-1][0][0] < cell / 6:
+            groups[-1].append(feature)
+        else:
+            groups.append([feature])
+    places = [sum(place for place, _ in group) / len(group) for group in groups]
+    gaps = [math.inf, *np.diff(places).tolist(), math.inf]
+    lines: list[float] = []
+    for index, (place, group) in enumerate(zip(places, groups, strict=True)):
+        edges = {kind for _, kind in group} - {FEED}
+        size = min(cell, min(gaps[index : index + 2]) / 1.5)
+        if not edges or size < cell / 6:
+            lines.append(place)
+        elif len(edges) == 2:
+            lines += [place - size / 2, place + size / 2]
+        else:
+            outward = edges.pop()
+            lines += [place - outward * inset * size, place + outward * (1 - inset) * size]
+    return _without_slivers(sorted(lines), cell / 8)
+
+
+def _without_slivers(lines: list[float], smallest: float) -> list[float]:
+    kept = lines[:1]
+    for line in lines[1:]:
+        if line - kept[-1] < smallest:
+            kept[-1] = (kept[-1] + line) / 2
+        else:
+            kept.append(line)
+    return kept
+
+
+def graded_lines(
+    fixed: Sequence[float], spans: Sequence[tuple[float, float]], cell: float, largest: float
+) -> Lines:
+    """`fixed` lines with more between them: `cell` apart in `spans`, growing to `largest` away from those."""
+    starts, stops = np.array(sorted(set(spans))).T
+    lines = [np.array(fixed[:1])]
+    total = 0
+    for low, high in pairwise(fixed):
+        samples = np.linspace(low, high, 257)
+        middles = (samples[1:] + samples[:-1])[:, None] / 2
+        distance = np.maximum(np.maximum(starts - middles, middles - stops), 0).min(axis=1)
+        size = np.minimum(cell + GROWTH * distance, largest)
+        cells_so_far = np.concatenate([[0], np.cumsum(np.diff(samples) / size)])
+        count = max(1, math.ceil(cells_so_far[-1] - 0.2371))  # an odd slack, so that rounding breaks no ties
+        total += count
+        require_few_lines(total)
+        lines.append(np.interp(np.linspace(0, cells_so_far[-1], count + 1)[1:], cells_so_far, samples))
+    return np.concatenate(lines)
+
+
+def growing_lines(start: float, cell: float, largest: float, reach: float, then: Sequence[float]) -> Lines:
+    """Three or more lines after `start`, their spacing going from `cell` to `largest`, to `reach` beyond it.
+
+    Cells of the sizes in `then` follow. A negative `reach` goes downwards.
+    """
+    require_few_lines(abs(reach) / largest)
+    sizes: list[float] = []
+    covered = 0.0
+    while covered < abs(reach) - cell / 2 or len(sizes) < 3:
+        cell = min(largest, cell * math.exp(GROWTH))
+        sizes.append(cell)
+        covered += cell
+    lines: Lines = start + math.copysign(1, reach) * np.cumsum([*sizes, *then])
+    return lines
+
+
+def require_few_lines(count: float) -> None:
+    if count > MAX_LINES:
+        raise GeometryError(
+            "mesh", f"the mesh would need more than {MAX_LINES} lines on one axis; check the lengths' units"
+        )
