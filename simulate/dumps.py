@@ -1,0 +1,38 @@
+"""Reading openEMS's frequency-domain field dumps."""
+
+from pathlib import Path
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from .errors import SimulationError
+from .scene import SOLVER_AXES, Dump, Scene
+
+_SOLVER_AXIS_OF = tuple(SOLVER_AXES.index(axis) for axis in range(3))
+
+
+def read_dump(scene: Scene, dump: Dump, folder: Path) -> NDArray[np.complex64]:
+    """The Fourier transform of the field, (F, 3, X, Y, Z) [V s/m or A s/m], on the nodes of the dump's box."""
+    path = folder / f"{dump.name}.h5"
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            group = file["FieldData/FD"]
+            fields = [_spectrum(group, index) for index in range(len(scene.frequencies))]
+    except (OSError, KeyError) as error:
+        raise SimulationError(f"the dump {path.name} is unreadable; is the disk full? {error}") from None
+    # openEMS writes single-sided spectra, twice the transform.
+    field = np.array(fields)[:, _SOLVER_AXIS_OF].transpose(0, 1, *(2 + a for a in _SOLVER_AXIS_OF)) / 2
+    expected = tuple(last - first + 1 for first, last in dump.box)
+    if field.shape[2:] != expected:
+        raise SimulationError(
+            f"the dump {path.name} has {field.shape[2:]} nodes where the mesh has {expected}"
+        )
+    if not np.isfinite(field).all():
+        raise SimulationError(f"the run was unstable: the dump {path.name} is not finite")
+    return np.asarray(field, dtype=np.complex64)
+
+
+def _spectrum(group: h5py.Group, index: int) -> NDArray[np.complex64]:
+    """(3, ...) with the solver's axes in their own order; the file has them reversed."""
+    return np.asarray(group[f"f{index}_real"][()] + 1j * group[f"f{index}_imag"][()]).transpose(0, 3, 2, 1)

@@ -1,0 +1,121 @@
+"""A quick run of one element alone, which tells how the patch rings."""
+
+import dataclasses
+import math
+import threading
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.polynomial import polynomial
+from numpy.typing import NDArray
+
+from nearfocus.geometry import MeshQuality, PatchArray
+from nearfocus.geometry.mesh import build_mesh
+
+from .ports import PortSignals
+from .pulse import Pulse, Resonance
+from .scene import PORT_IMPEDANCE, Scene
+from .solver import run_scene
+
+_PERIODS = 24
+_BAND = 0.3  # either side of the design frequency
+_MOST_PERIODS_TO_DECAY = 200
+
+
+@dataclass(frozen=True)
+class Ringing:
+    """The patch's mode with 50 ohm on its port, and with the port open; both None when none is in band."""
+
+    frequency: float
+    loaded: Resonance | None
+    unloaded: Resonance | None
+
+    @property
+    def pulse(self) -> Pulse:
+        """A square patch's crossed mode, which the port does not damp, rings as the unloaded one does."""
+        return Pulse(self.frequency, tuple(mode for mode in (self.loaded, self.unloaded) if mode))
+
+    @property
+    def decay_time(self) -> float:
+        """[s]"""
+        return self.loaded.decay_time if self.loaded else 4 / self.frequency
+
+
+def lone_element(array: PatchArray) -> PatchArray:
+    """One patch of `array`, alone on a board with the same margin."""
+    return dataclasses.replace(array, positions=((0.0, 0.0),))
+
+
+def run_pilot(
+    array: PatchArray, quality: MeshQuality, folder: Path, cancel: threading.Event | None = None
+) -> Ringing:
+    """Run one element in `folder` and fit its modes."""
+    element = dataclasses.replace(lone_element(array), margin=None)
+    pulse = Pulse(array.frequency)
+    scene = Scene(
+        element, build_mesh(element, quality), np.ones(1, complex), pulse, _PERIODS / array.frequency
+    )
+    run_scene(scene, folder, cancel=cancel)
+    signals = PortSignals.read(scene, folder)
+    loaded = _strongest_mode(signals, pulse)
+    return Ringing(array.frequency, loaded, loaded and _open_circuit_mode(signals, loaded))
+
+
+def _strongest_mode(signals: PortSignals, pulse: Pulse) -> Resonance | None:
+    """By the matrix pencil method, from the free ringing of the port's voltage."""
+    voltage = signals.voltage
+    free = voltage.values[0, voltage.times > pulse.length + 1 / pulse.frequency]
+    windows = np.lib.stride_tricks.sliding_window_view(free, len(free) // 3)
+    _, strengths, basis = np.linalg.svd(windows, full_matrices=False)
+    basis = basis[: np.count_nonzero(strengths[:12] > 1e-4 * strengths[0])].T
+    roots = np.linalg.eigvals(np.linalg.pinv(basis[:-1]) @ basis[1:]).astype(complex)
+    waves = roots ** np.arange(len(free))[:, None]
+    energies = np.linalg.norm(waves * np.linalg.lstsq(waves, free.astype(complex))[0], axis=0)
+    modes = (_mode(np.log(root) / voltage.interval, pulse.frequency) for root in roots[np.argsort(-energies)])
+    return next((mode for mode in modes if mode), None)
+
+
+def _open_circuit_mode(signals: PortSignals, loaded: Resonance) -> Resonance | None:
+    """Where the reflection is 1, on a rational fit with the loaded mode's pole."""
+    width = 1 / loaded.decay_time
+    centre = 2j * math.pi * loaded.frequency
+    offsets = 1j * np.linspace(-3, 3, 25)
+    reflection = reflection_spectrum(signals, loaded, (centre + width * offsets).imag / (2 * math.pi))
+    numerator = polynomial.polyfit(offsets, (reflection - 1) * (offsets + 1), 2)
+    nearest = min(polynomial.polyroots(numerator), key=abs)
+    return _mode(centre + width * nearest, signals.scene.array.frequency)
+
+
+def reflection_spectrum(
+    signals: PortSignals, loaded: Resonance, frequencies: NDArray[np.float64]
+) -> NDArray[np.complex128]:
+    """S11 (F,) of a lone element, with the ringing of `loaded` carried on past the run's end."""
+    voltage = signals.voltage
+    pole = 2j * math.pi * loaded.frequency - 1 / loaded.decay_time
+    before_end = voltage.times[-32:] - voltage.times[-1]
+    wave = np.exp(pole * before_end)
+    amplitude = np.linalg.lstsq(
+        np.stack([wave, wave.conj()], axis=1), voltage.values[0, -32:].astype(complex)
+    )[0][0]
+    ratio = np.exp((pole - 2j * np.pi * frequencies) * voltage.interval)
+    tail = (
+        amplitude
+        * voltage.interval
+        * np.exp(-2j * np.pi * frequencies * voltage.times[-1])
+        * ratio
+        / (1 - ratio)
+    )
+    drive = signals.norton_currents(frequencies)[:, 0]
+    return np.asarray(signals.s_column(0, frequencies)[:, 0] + 2 * tail / (PORT_IMPEDANCE * drive))
+
+
+def _mode(pole: complex, design_frequency: float) -> Resonance | None:
+    """Rounded, so that machines which differ in the last bits choose the same pulse."""
+    frequency = pole.imag / (2 * math.pi)
+    if (
+        abs(frequency / design_frequency - 1) > _BAND
+        or -pole.real < design_frequency / _MOST_PERIODS_TO_DECAY
+    ):
+        return None
+    return Resonance(float(f"{frequency:.5g}"), float(f"{-1 / pole.real:.4g}"))

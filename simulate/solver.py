@@ -1,0 +1,154 @@
+"""Finding the openEMS program and running it on a scene."""
+
+import functools
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from .errors import Cancelled, SimulationError
+from .scene import Scene
+
+Progress = Callable[[float, float], None]
+"""Called with the work done so far and the total."""
+
+SOLVER_VARIABLE = "NEARFOCUS_OPENEMS"
+LOG_NAME = "openems.log"
+HOW_TO_INSTALL = (
+    "On Debian or Ubuntu: sudo apt-get install openems. On a cluster, load its module. Elsewhere, see "
+    f"https://docs.openems.de. Then put openEMS on PATH, or set {SOLVER_VARIABLE} to the program's path."
+)
+
+_STEP = re.compile(r"Timestep:\s*(\d+)")
+_FINISHED = re.compile(r"Time for (\d+) iterations")
+
+
+@dataclass(frozen=True)
+class Solver:
+    """An openEMS program that starts."""
+
+    path: str
+    version: str
+
+
+def find_solver() -> Solver:
+    """The openEMS that NEARFOCUS_OPENEMS names, or else the one on PATH."""
+    named = os.environ.get(SOLVER_VARIABLE)
+    path = shutil.which(named or "openEMS")
+    if path is None:
+        where = f"{SOLVER_VARIABLE} is {named!r}, which is no program" if named else "it is not on PATH"
+        raise SimulationError(f"openEMS was not found: {where}. {HOW_TO_INSTALL}")
+    return _identify(str(Path(path).absolute()))
+
+
+@functools.cache
+def _identify(path: str) -> Solver:
+    try:
+        banner = subprocess.run([path], capture_output=True, text=True, errors="replace", timeout=60)
+    except (OSError, subprocess.TimeoutExpired) as error:
+        raise SimulationError(f"{path} does not start: {error}. {HOW_TO_INSTALL}") from None
+    version = re.search(r"openEMS.*version\s+(\S+)", banner.stdout)
+    if version is None:
+        said = (banner.stderr or banner.stdout).strip()[-300:]
+        raise SimulationError(f"{path} does not answer as openEMS does; it said {said!r}. {HOW_TO_INSTALL}")
+    return Solver(path, version[1])
+
+
+def run_scene(
+    scene: Scene,
+    folder: Path,
+    *,
+    threads: int = 1,
+    progress: Progress | None = None,
+    cancel: threading.Event | None = None,
+) -> None:
+    """Run `scene` to its last step, leaving the probes, the dumps and a log in `folder`."""
+    _allow_open_files(2 * scene.array.ports + 256)
+    scene.write(folder / "scene.xml")
+    engine = (
+        ["--engine=sse-compressed"] if threads == 1 else ["--engine=multithreaded", f"--numThreads={threads}"]
+    )
+    command = [*_dying_with_parent(), find_solver().path, "scene.xml", *engine]
+    # Where nothing ties openEMS to this process, its next progress line into the closed pipe ends it.
+    with subprocess.Popen(
+        command,
+        cwd=folder,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        errors="replace",
+    ) as process:
+        try:
+            if cancel is not None:
+                threading.Thread(target=_kill_when, args=(cancel, process), daemon=True).start()
+            said = _follow(process, folder / LOG_NAME, scene.steps, progress)
+            status = process.wait()
+        finally:
+            process.kill()
+    if status == -signal.SIGINT or (cancel is not None and cancel.is_set()):
+        raise Cancelled
+    _require_clean_end(status, said, scene.steps)
+
+
+def _follow(process: subprocess.Popen[str], log: Path, steps: int, progress: Progress | None) -> str:
+    assert process.stdout is not None
+    lines = []
+    with log.open("w", encoding="utf-8", buffering=1) as file:
+        for line in process.stdout:
+            file.write(line)
+            lines.append(line)
+            if progress is not None and line.startswith("[@") and (step := _STEP.search(line)):
+                progress(min(int(step[1]), steps), steps)
+    return "".join(lines)
+
+
+def _kill_when(cancel: threading.Event, process: subprocess.Popen[str]) -> None:
+    while process.returncode is None:
+        if cancel.wait(0.5):
+            process.kill()
+            return
+
+
+def _require_clean_end(status: int, said: str, steps: int) -> None:
+    """openEMS can exit with 0 when its set-up failed, and only warns of a part that missed the mesh."""
+    last = (said.strip().splitlines() or [""])[-1].strip()
+    if status < 0:
+        hint = ", as happens when memory runs out" if -status == signal.SIGKILL else ""
+        raise SimulationError(f"openEMS was ended by signal {-status} ({signal.strsignal(-status)}){hint}")
+    if status:
+        raise SimulationError(f"openEMS exited with status {status}; its last words were {last!r}")
+    if unused := re.search(r"Unused primitive.*", said):
+        raise SimulationError(f"a part of the array missed the mesh: {unused[0].strip()}")
+    finished = _FINISHED.search(said)
+    if finished is None or int(finished[1]) < steps:
+        raise SimulationError(f"openEMS stopped before its last time step; its last words were {last!r}")
+
+
+@functools.cache
+def _dying_with_parent() -> tuple[str, ...]:
+    """A command prefix by which Linux kills the solver with this process, even after kill -9."""
+    program = shutil.which("setpriv")
+    if program is None:
+        return ()
+    prefix = (program, "--pdeathsig", "KILL")
+    return prefix if subprocess.run([*prefix, "true"], capture_output=True).returncode == 0 else ()
+
+
+def _allow_open_files(count: int) -> None:
+    """openEMS keeps a file open for every probe."""
+    if sys.platform == "win32":
+        return
+    import resource
+
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if hard != resource.RLIM_INFINITY and hard < count:
+        raise SimulationError(f"this array needs {count} open files, and `ulimit -Hn` allows {hard}")
+    if soft != resource.RLIM_INFINITY and soft < count:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (count, hard))
