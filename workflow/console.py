@@ -3,7 +3,7 @@
 import re
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 _LOG_INTERVAL = 30.0  # [s] between progress lines in a log
@@ -18,6 +18,14 @@ def say(text: str) -> None:
 def complain(text: str) -> None:
     """Print a warning or an error to standard error."""
     print(_printable(text, sys.stderr.encoding), file=sys.stderr, flush=True)
+
+
+def columns(rows: Sequence[Sequence[str]]) -> str:
+    """A plain table: the first column flush left, the others flush right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join(
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
+    )
 
 
 def _printable(text: str, encoding: str | None) -> str:

@@ -87,11 +87,16 @@ def lengths(wavelength: float) -> Dimension:
     return Dimension("a length", "27 mm", fixed | dict.fromkeys(_WAVELENGTH_NAMES, wavelength))
 
 
+def prefix_for(value: float, unit: str) -> tuple[float, str]:
+    """The size and name of the multiple of `unit` that suits `value`: (0.001, "mA") for 0.00123 A."""
+    if value == 0 or not math.isfinite(value):
+        return 1.0, unit
+    power = min(max(math.floor(math.log10(abs(value)) / 3), -4), 4)
+    return 1000.0**power, ("p", "n", "u", "m", "", "k", "M", "G", "T")[power + 4] + unit
+
+
 def with_prefix(value: float, unit: str, digits: int = 3) -> str:
     """Write 0.00123 A as "1.23 mA"."""
     rounded = float(f"{value:.{digits}g}")
-    if rounded == 0 or not math.isfinite(rounded):
-        return f"{rounded:g} {unit}"
-    power = min(max(math.floor(math.log10(abs(rounded)) / 3), -4), 4)
-    prefix = ("p", "n", "u", "m", "", "k", "M", "G", "T")[power + 4]
-    return f"{rounded / 1000.0**power:.{max(digits, 3)}g} {prefix}{unit}"
+    scale, name = prefix_for(rounded, unit)
+    return f"{rounded / scale + 0.0:.{max(digits, 3)}g} {name}"

@@ -1,0 +1,153 @@
+"""One look for every figure, and field maps that the report can read values from."""
+
+import io
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.colorbar import Colorbar
+from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+
+BLUE, ORANGE, GREEN, GREY, CYAN = "#0072b2", "#d55e00", "#009e73", "#6b7280", "#5ee6ff"
+SPAN_DB = 30.0
+FLOOR_DB = -300.0  # stands for exactly zero
+_DOTS_PER_INCH = 150
+_STYLE = {
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.linewidth": 0.6,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "grid.color": "#e3e5e8",
+    "grid.linewidth": 0.6,
+    "legend.fontsize": 8,
+    "legend.frameon": False,
+    "lines.linewidth": 1.3,
+    "lines.markersize": 4,
+    "xtick.major.width": 0.6,
+    "ytick.major.width": 0.6,
+}
+
+
+def decibels(field: ArrayLike) -> Floats:
+    """20 log10 |field|; NaN stays NaN."""
+    return np.asarray(20 * np.log10(np.maximum(np.abs(field), 10 ** (FLOOR_DB / 20))))
+
+
+def plain(text: str, longest: int = 40) -> str:
+    """A user's text, shortened, that matplotlib will not read as mathematics."""
+    text = " ".join(text.split())
+    return (text if len(text) <= longest else text[: longest - 1] + "…").replace("$", r"\$")
+
+
+@dataclass(frozen=True, eq=False)
+class FieldMap:
+    """`values` (V, H) [dB] on the evenly spaced axes `across` (H,) and `up` (V,) [wavelengths]."""
+
+    title: str
+    across: Floats
+    up: Floats
+    values: Floats
+    axes: tuple[str, str] = ("x", "y")
+    unit: str = "dBV/m"
+
+    @property
+    def extent(self) -> tuple[float, float, float, float]:
+        """Left, right, bottom and top edges of the outermost cells."""
+        dx, dy = (float(axis[1] - axis[0]) / 2 for axis in (self.across, self.up))
+        return self.across[0] - dx, self.across[-1] + dx, self.up[0] - dy, self.up[-1] + dy
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    """A finished figure. Each map comes with its left, top, width and height, as fractions of the figure."""
+
+    name: str
+    caption: str
+    png: bytes
+    maps: Sequence[tuple[FieldMap, tuple[float, float, float, float]]]
+
+
+class Sheet:
+    """A figure being drawn."""
+
+    def __init__(self, width: float, height: float, note: str) -> None:
+        self.figure = Figure((width, height), dpi=_DOTS_PER_INCH, layout="compressed")
+        FigureCanvasAgg(self.figure)
+        if note:
+            self.figure.suptitle(note, fontsize=9, color=ORANGE)
+        self._note = note
+        self._maps: list[tuple[FieldMap, Axes]] = []
+
+    def panels(self, rows: int, columns: int, **options: Any) -> list[Axes]:
+        """A grid of panels, row by row."""
+        return list(self.figure.subplots(rows, columns, squeeze=False, **options).flat)
+
+    def draw_map(self, axes: Axes, field: FieldMap, top: float, span: float = SPAN_DB) -> AxesImage:
+        """Draw `field`, with colours from `top` - `span` to `top` [dB]."""
+        self._maps.append((field, axes))
+        image = axes.imshow(
+            field.values,
+            cmap=colormaps["inferno"].with_extremes(bad="#d9dce1"),
+            vmin=top - span,
+            vmax=top,
+            origin="lower",
+            extent=field.extent,
+            interpolation="nearest",
+        )
+        axes.set(title=field.title, xlabel=f"{field.axes[0]} [λ]", ylabel=f"{field.axes[1]} [λ]")
+        axes.set_autoscale_on(False)
+        return image
+
+    def colour_bar(
+        self, image: ScalarMappable, beside: Sequence[Axes], label: str, **options: Any
+    ) -> Colorbar:
+        return self.figure.colorbar(image, ax=list(beside), label=label, pad=0.03, **options)
+
+    def finish(self, name: str, caption: str) -> Picture:
+        """Render to PNG."""
+        buffer = io.BytesIO()
+        self.figure.savefig(buffer, format="png", metadata={"Software": "nearfocus", "Comment": self._note})
+        places = [(field, axes.get_position()) for field, axes in self._maps]
+        maps = [(field, (box.x0, 1 - box.y1, box.width, box.height)) for field, box in places]
+        return Picture(name, caption, buffer.getvalue(), maps)
+
+
+@contextmanager
+def sheet(width: float, height: float, note: str = "") -> Iterator[Sheet]:
+    """A figure of this size [in], whatever the user's matplotlib settings, with a warning `note` on top."""
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        yield Sheet(width, height + 0.25 * bool(note), note)
+
+
+def ceiling_db(*levels: Floats) -> float:
+    """The top of a colour scale that holds all `levels` [dB]."""
+    return float(np.ceil(max(np.nanmax(values, initial=FLOOR_DB) for values in levels) - 0.05))
+
+
+def outline(axes: Axes, across: Floats, up: Floats, inside: NDArray[np.bool_]) -> None:
+    """Trace the edges of the cells where `inside` (V, H) holds."""
+    dx, dy = across[1] - across[0], up[1] - up[0]
+    x, y = across[0] + dx * (np.arange(len(across) + 1) - 0.5), up[0] + dy * (np.arange(len(up) + 1) - 0.5)
+    framed = np.pad(inside, 1)
+    upright = np.argwhere(framed[1:-1, 1:] != framed[1:-1, :-1])
+    level = np.argwhere(framed[1:, 1:-1] != framed[:-1, 1:-1])
+    edges = [[(x[c], y[r]), (x[c], y[r + 1])] for r, c in upright]
+    edges += [[(x[c], y[r]), (x[c + 1], y[r])] for r, c in level]
+    axes.add_collection(
+        LineCollection(edges, colors=CYAN, linewidths=0.7, capstyle="projecting"), autolim=False
+    )

@@ -1,0 +1,91 @@
+"""Sweeps of random amplitude and phase errors, as in section V of the paper."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from nearfocus.synthesis import ToleranceAnalysis, tolerance_analysis
+
+from .schema import RobustnessTable
+from .targets import Complexes, Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """One kind of error, at `levels` (L,): its standard deviation in `unit`."""
+
+    kind: str
+    unit: str
+    levels: Floats
+    analysis: ToleranceAnalysis
+
+    def rows(self) -> list[dict[str, float | None]]:
+        """The figures of each level."""
+        analysis, growth = self.analysis, self.analysis.growth
+        return [
+            {
+                f"sigma_{self.unit.lower()}": float(level),
+                "mean_growth": float(growth[n].mean()),
+                "least_growth": float(growth[n].min()),
+                "most_growth": float(growth[n].max()),
+                "expected_growth": float(analysis.expected[n] / analysis.nominal - 1),
+                "mean_contrast_db": None
+                if analysis.contrast_db is None
+                else float(analysis.contrast_db[n].mean()),
+            }
+            for n, level in enumerate(self.levels)
+        ]
+
+
+@dataclass(frozen=True, eq=False)
+class Robustness:
+    """How the error `metric` grows under each kind of error."""
+
+    metric: str
+    settings: RobustnessTable
+    amplitude: Sweep
+    phase: Sweep
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "metric": self.metric,
+            "trials": self.settings.trials,
+            "seed": self.settings.seed,
+            "amplitude": self.amplitude.rows(),
+            "phase": self.phase.rows(),
+        }
+
+
+def sweep_errors(
+    z: Complexes,
+    wanted: Complexes,
+    currents: Complexes,
+    settings: RobustnessTable,
+    metric: str,
+    alpha: float = 2.0,
+) -> Robustness:
+    """Monte Carlo trials from no error up to the largest of `settings`."""
+    ramp = np.linspace(0, 1, settings.levels + 1)
+    amplitudes = ramp * (settings.max_amplitude_error or float(np.abs(currents).max()))
+    phases = ramp * settings.max_phase_error
+
+    def analyse(amplitude: Floats | float, phase: Floats | float) -> ToleranceAnalysis:
+        return tolerance_analysis(
+            z,
+            wanted,
+            currents,
+            amplitude_error=amplitude,
+            phase_error=phase,
+            trials=settings.trials,
+            seed=settings.seed,
+            metric=metric,
+            alpha=alpha,
+        )
+
+    return Robustness(
+        metric,
+        settings,
+        Sweep("amplitude", "A", amplitudes, analyse(amplitudes, 0.0)),
+        Sweep("phase", "deg", np.degrees(phases), analyse(0.0, phases)),
+    )

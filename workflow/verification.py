@@ -1,0 +1,166 @@
+"""A full-wave check of a design: running it, storing it, and knowing when it no longer applies."""
+
+import dataclasses
+import hashlib
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from . import console
+from .schema import VerificationTable
+from .schema_base import StudyError
+from .study import Study
+from .targets import Complexes
+
+if TYPE_CHECKING:
+    from nearfocus.geometry import MeshQuality, PatchArray
+    from nearfocus.transform import ArrayModel
+
+    from .design import Design
+
+FILE = "verification.json"
+RUN_FOLDER = "verification-runs"
+_FORMAT, _VERSION = "nearfocus-verification", 1
+_ARRAYS = ("predicted", "probed", "asked_currents", "realised_currents")
+_NUMBERS = ("error_db", "aligned_error_db", "phase_deg", "dispersion_phase_deg")
+
+
+@dataclass(frozen=True, eq=False)
+class Check:
+    """Predicted and probed fields (O,) [V/m], and the currents (N,) [A] asked for and realised."""
+
+    setup: str  # digest of the geometry, mesh, samples and polarisation
+    predicted: Complexes
+    probed: Complexes
+    asked_currents: Complexes
+    realised_currents: Complexes
+    currents_used: str
+    error_db: float
+    aligned_error_db: float
+    phase_deg: float
+    dispersion_phase_deg: float
+
+    def passes(self, tolerance: VerificationTable) -> bool:
+        return bool(
+            self.error_db <= tolerance.max_error_db
+            and self.aligned_error_db <= tolerance.max_aligned_error_db
+        )
+
+    @property
+    def realised_over_asked(self) -> Complexes:
+        """(N,); NaN at ports asked for under 1 % of the peak current, where a ratio means little."""
+        driven = np.abs(self.asked_currents) >= 0.01 * np.abs(self.asked_currents).max()
+        return np.where(driven, self.realised_currents / np.where(driven, self.asked_currents, 1), np.nan)
+
+    def summary(self, tolerance: VerificationTable) -> dict[str, Any]:
+        ratio = self.realised_over_asked
+        return {
+            "passed": self.passes(tolerance),
+            **{name: getattr(self, name) for name in _NUMBERS},
+            "max_error_db": tolerance.max_error_db,
+            "max_aligned_error_db": tolerance.max_aligned_error_db,
+            "probes": len(self.probed),
+            "currents_used": self.currents_used,
+            "realised_against_asked": {
+                "worst_amplitude_percent": float(100 * np.nanmax(np.abs(np.abs(ratio) - 1))),
+                "worst_phase_deg": float(np.nanmax(np.abs(np.angle(ratio, deg=True)))),
+            },
+        }
+
+    def to_bytes(self) -> bytes:
+        stored: dict[str, Any] = {"format": _FORMAT, "version": _VERSION, **dataclasses.asdict(self)}
+        for name in _ARRAYS:
+            stored[name] = {"real": stored[name].real.tolist(), "imag": stored[name].imag.tolist()}
+        return json.dumps(stored).encode()
+
+
+def geometry_of(study: Study, model: "ArrayModel") -> "tuple[PatchArray, MeshQuality] | None":
+    """What openEMS would simulate for this study; None for a model that came from elsewhere."""
+    if study.array is not None:
+        from nearfocus.geometry import MESH_PRESETS
+
+        return study.array, MESH_PRESETS[study.mesh]
+    from nearfocus.simulate import simulated_setup
+
+    return simulated_setup(model)
+
+
+def require_geometry(study: Study, model: "ArrayModel") -> "tuple[PatchArray, MeshQuality]":
+    geometry = geometry_of(study, model)
+    if geometry is None:
+        cause = "this model was not simulated by nearfocus, so openEMS has no geometry to verify it on"
+        raise StudyError(study.path, ("model", cause))
+    return geometry
+
+
+def run_check(design: "Design", out: Path) -> Check:
+    """Drive all ports in openEMS with the design's currents, and probe its samples."""
+    from nearfocus import simulate
+
+    problem = design.problem
+    array, mesh = require_geometry(problem.study, problem.model)
+    with console.progress("Verifying in openEMS") as progress:
+        result = simulate.verify(
+            array,
+            problem.model,
+            design.currents,
+            problem.points,
+            out / RUN_FOLDER,
+            mesh=mesh,
+            component=problem.component,
+            progress=progress,
+        )
+    return Check(
+        _setup(design),
+        currents_used=result.currents_used,
+        **{name: np.asarray(getattr(result, name), dtype=complex) for name in _ARRAYS},
+        **{name: float(getattr(result, name)) for name in _NUMBERS},
+    )
+
+
+def stored_check(design: "Design", out: Path) -> Check | None:
+    """The check stored in `out`, if it is of this very array, these samples and these currents."""
+    check = read_check(out / FILE)
+    if check is None or check.setup != _setup(design):
+        return None
+    pairs = (check.asked_currents, design.currents), (check.predicted, design.field)
+    same = all(
+        old.shape == new.shape and np.linalg.norm(old - new) <= 1e-6 * np.linalg.norm(new)
+        for old, new in pairs
+    )
+    return check if same else None
+
+
+def read_check(path: Path) -> Check | None:
+    """A stored check; None if it is missing or damaged."""
+    try:
+        stored = json.loads(path.read_bytes())
+        version = stored["version"] if stored["format"] == _FORMAT else 0
+        if version <= _VERSION:
+            return Check(
+                stored["setup"],
+                currents_used=stored["currents_used"],
+                **{
+                    name: np.array(stored[name]["real"]) + 1j * np.array(stored[name]["imag"])
+                    for name in _ARRAYS
+                },
+                **{name: float(stored[name]) for name in _NUMBERS},
+            )
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+    raise ValueError(
+        f"{path} is of version {version}, and this release reads up to {_VERSION}; upgrade nearfocus"
+    )
+
+
+def _setup(design: "Design") -> str:
+    problem, study = design.problem, design.problem.study
+    simulated = problem.model.provenance
+    geometry = [study.array and dataclasses.asdict(study.array), study.array and study.mesh]
+    described = [*geometry, simulated.get("array"), simulated.get("mesh"), str(study.settings.polarisation)]
+    digest = hashlib.sha256(json.dumps(described, sort_keys=True).encode())
+    digest.update((problem.points.round(9) + 0.0).tobytes())
+    return digest.hexdigest()
