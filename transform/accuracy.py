@@ -65,9 +65,9 @@ def error_spectrum_db(spectrum: Real, kr: float, order: int) -> Real:
     shares, last = _shares(spectrum), noise_order(spectrum, kr)
     degrees = np.arange(max(order, last) + _DEGREES_EXTRAPOLATED)
     shelf = shares[last + 1 : last + 3].mean()
-    # Signal hidden under the noise falls at least as fast as a source on the sphere makes it.
+    # Signal hidden under the noise is taken as a dipole's on the sphere, whose terms there grow as l^3.
     gain = near_field_gain_db(degrees[-1], np.array([kr]))[:, 0]
-    error: Real = _db(shelf) + gain[last + 1] - gain
+    error: Real = _db(shelf * ((degrees + 1) / (last + 2)) ** 3) + gain[last + 1] - gain
     error[: last + 1] = _db(shelf * (2 * degrees[: last + 1] + 1) / (2 * last + 4))  # white noise
     wrong = slice(min(order, last) + 1, max(order, last) + 1)  # signal left out, or noise let in
     error[wrong] = _db(shares[wrong])

@@ -25,6 +25,14 @@ class Dipoles:
         positions = shell(radius, count, seed) * np.r_[1, random.uniform(0.2, 1, count - 1)][:, None]
         return cls(positions, 0.01 * (random.normal(size=(count, 3)) + 1j * random.normal(size=(count, 3))))
 
+    @classmethod
+    def disc(cls, count):
+        """Along y, on the points of a half-wavelength lattice in z = 0 that lie nearest the origin."""
+        side = np.arange(-np.ceil(np.sqrt(count)), np.sqrt(count) + 1) / 2
+        lattice = np.stack(np.meshgrid(side, side, 0), axis=-1).reshape(-1, 3)
+        nearest = np.argsort(np.linalg.norm(lattice, axis=1), kind="stable")[:count]
+        return cls(lattice[nearest], np.tile([0, 0.01, 0], (count, 1)))
+
     def far_field(self, theta, phi):
         """F_theta and F_phi, (N, T, P). Theta may be negative."""
         t, p = np.meshgrid(theta, phi, indexing="ij")
@@ -62,6 +70,12 @@ def shell(radius, count=60, seed=1):
     return radius * directions / np.linalg.norm(directions, axis=1, keepdims=True)
 
 
+def table(side, height=12.0):
+    """(side^2, 3) points a quarter wavelength apart, centred on the z axis."""
+    line = (np.arange(side) - (side - 1) / 2) / 4
+    return np.stack(np.meshgrid(line, line, height), axis=-1).reshape(-1, 3)
+
+
 def error_db(found, expected):
     """The norm of the difference over that of `expected`."""
     return 20 * np.log10(max(np.linalg.norm(found - expected) / np.linalg.norm(expected), 1e-30))
@@ -71,6 +85,17 @@ def with_fields(patterns, change):
     """`patterns` with `change` applied to both components."""
     fields = change(patterns.e_theta), change(patterns.e_phi)
     return ActivePatterns(patterns.frequency, patterns.theta, patterns.phi, *fields)
+
+
+def with_noise(patterns, level_db, seed=0):
+    """`patterns` with white noise at `level_db` under their rms."""
+    random = np.random.default_rng(seed)
+
+    def add(field):
+        noise = random.normal(size=field.shape) + 1j * random.normal(size=field.shape)
+        return field + noise * 10 ** (level_db / 20) * np.sqrt(np.mean(np.abs(field) ** 2) / 2)
+
+    return with_fields(patterns, add)
 
 
 def rounded(values, digits):

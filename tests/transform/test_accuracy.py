@@ -1,0 +1,104 @@
+"""The choice of order, the error estimate and the radius estimate, against known errors."""
+
+import re
+
+import numpy as np
+import pytest
+
+from nearfocus.transform import AccuracyWarning, ActivePatterns, ArrayModel
+from support.dipoles import Dipoles, error_db, rounded, shell, with_fields, with_noise
+
+
+def true_error_db(model, dipoles, distance):
+    points = shell(distance, 300)
+    return error_db(model.field_tensor(points), dipoles.electric(points))
+
+
+@pytest.mark.parametrize("radius", [0.3, 1.1, 3.0])
+def test_four_digit_patterns_stay_near_their_noise_floor(radius):
+    dipoles = Dipoles.random(radius)
+    exact = dipoles.patterns()
+    printed = with_fields(exact, lambda field: rounded(field, 4))
+    floor = error_db(printed.e_theta, exact.e_theta)
+    assert true_error_db(ArrayModel.from_patterns(printed, radius), dipoles, 2 * radius + 0.5) < floor + 3
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_estimate_follows_the_true_error(seed):
+    random = np.random.default_rng(seed)
+    radius = random.uniform(0.3, 3)
+    dipoles = Dipoles.random(radius, seed=seed)
+    model = ArrayModel.from_patterns(with_noise(dipoles.patterns(), random.uniform(-120, -45)), radius)
+    for distance in (1.25 * radius + 0.25, 2 * radius + 0.5, 20):
+        estimate = model.estimated_error_db([[0, 0, distance]])[0]
+        assert estimate == pytest.approx(true_error_db(model, dipoles, distance), abs=6)
+
+
+def test_too_high_an_order_is_a_disaster_that_is_warned_of():
+    dipoles = Dipoles.random(1.1)
+    printed = with_fields(dipoles.patterns(), lambda field: rounded(field, 5))
+    assert true_error_db(ArrayModel.from_patterns(printed, 1.1), dipoles, 2.2) < -75
+    forced = ArrayModel.from_patterns(printed, 1.1, order=30, nearest=10)
+    with pytest.warns(AccuracyWarning, match=r"estimated error is \+\d+ dB at 2.2 m"):
+        error = true_error_db(forced, dipoles, 2.2)
+    assert error > 0
+    assert forced.estimated_error_db([[2.2, 0, 0]])[0] == pytest.approx(error, abs=3)
+
+
+def test_too_low_an_order_is_warned_of():
+    with pytest.warns(AccuracyWarning):
+        ArrayModel.from_patterns(Dipoles.random(2).patterns(), 2, order=8)
+
+
+def test_too_small_a_radius_is_warned_of():
+    with pytest.warns(AccuracyWarning, match="radius holds the whole array"):
+        ArrayModel.from_patterns(Dipoles.random(2).patterns(), 0.5)
+
+
+def test_noise_and_distance_lower_the_order():
+    dipoles = Dipoles.random(2)
+    exact = dipoles.patterns()
+    near, far = (ArrayModel.from_patterns(exact, 2, nearest=distance) for distance in (3, 30))
+    assert ArrayModel.from_patterns(with_noise(exact, -50), 2).order < far.order < near.order
+    assert true_error_db(far, dipoles, 30) < -100
+
+
+def test_a_coarse_grid_is_refused_with_a_step_that_serves():
+    dipoles = Dipoles.random(4)
+    with pytest.raises(ValueError, match="too coarse") as refusal:
+        ArrayModel.from_patterns(dipoles.patterns(10), 4)
+    step = float(re.search(r"at most ([\d.]+) degrees", str(refusal.value))[1])
+    model = ArrayModel.from_patterns(dipoles.patterns(180 / np.ceil(180 / step)), 4)
+    assert true_error_db(model, dipoles, 12) < -30
+    with pytest.raises(ValueError, match="too coarse"):
+        ArrayModel.from_patterns(dipoles.patterns(10))
+
+
+@pytest.mark.parametrize("radius", [0.1, 0.5, 2, 4])
+@pytest.mark.parametrize("count", [1, 20])
+@pytest.mark.parametrize("noise_db", [-200, -45])
+def test_the_estimated_radius_holds_the_sources_with_little_to_spare(radius, count, noise_db):
+    patterns = with_noise(Dipoles.random(radius, count).patterns(4), noise_db)
+    assert radius <= ArrayModel.from_patterns(patterns).radius < 1.1 * radius + 0.35
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"radius": 0.5}, "an element lies 1 m"),
+        ({"radius": 1000}, "is it in metres"),
+        ({"radius": 1, "order": 99}, "from 1 to 35"),
+        ({"radius": 1, "nearest": 0.9}, "inside the array's sphere"),
+    ],
+)
+def test_impossible_requests_are_refused(options, message):
+    dipoles = Dipoles.random(1)
+    with pytest.raises(ValueError, match=message):
+        ArrayModel.from_patterns(dipoles.patterns(positions=dipoles.positions), **options)
+
+
+def test_zero_patterns_are_refused():
+    like = Dipoles.random(1).patterns()
+    zero = ActivePatterns(like.frequency, like.theta, like.phi, 0 * like.e_theta, 0 * like.e_phi)
+    with pytest.raises(ValueError, match="zero everywhere"):
+        ArrayModel.from_patterns(zero, 1)
