@@ -1,7 +1,7 @@
 """Dense linear algebra shared by the solvers, and control of the BLAS thread pools."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from functools import cache
 from typing import Any
@@ -120,3 +120,23 @@ def inverse_factored(factor: Complexes) -> Complexes:
     """The inverse of factor factor^H."""
     lower = get_lapack_funcs("potri", (factor,))(factor, lower=True)[0]
     return np.ascontiguousarray(lower + np.tril(lower, -1).conj().T)
+
+
+def conjugate_gradients(
+    times: Callable[[Complexes], Complexes], right: Complexes, diagonal: Reals, tolerance: float, steps: int
+) -> tuple[Complexes, bool]:
+    """Solve (diag(diagonal) + times) x = right, preconditioned by `diagonal`; also whether it converged."""
+    solution, residual = np.zeros_like(right), right.copy()
+    heading = residual / diagonal
+    first = size = np.vdot(residual, heading).real
+    for _ in range(steps):
+        response = diagonal * heading + times(heading)
+        length = size / np.vdot(heading, response).real
+        solution += length * heading
+        residual -= length * response
+        eased = residual / diagonal
+        size, last = np.vdot(residual, eased).real, size
+        if size <= tolerance**2 * first:
+            return solution, True
+        heading = eased + size / last * heading
+    return solution, False

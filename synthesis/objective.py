@@ -10,11 +10,9 @@ from numpy.typing import ArrayLike
 from . import checks
 from .checks import Complexes, Mask, Reals
 from .cost import Cost, MagnitudeCost
-from .linear import adjoint_times, cholesky, column_power, gram, inverse_factored, plus_diagonal, power
+from .linear import adjoint_times, column_power, gram, power
 
 _LEAST_RIDGE = 1e-12  # keeps a rank-deficient Z solvable
-_QUICK_STEPS = 40
-_QUICK_TOLERANCE = 1e-7
 
 
 @dataclass(frozen=True)
@@ -78,53 +76,28 @@ class Focus:
         strengths = mean * self.weights * np.abs(self.wanted)
         return MagnitudeCost(matrix, mean * self.pull, self.constant, self.rows, strengths)
 
+    def linear_term(self, currents: Complexes, free_phase: bool) -> float:
+        """l in J(a currents) = q a^2 - 2 l a + constant. At a minimum with no limits, q = l."""
+        if free_phase:
+            return float((self.weights * np.abs(self.wanted)) @ np.abs(self.rows @ currents))
+        return float(np.vdot(self.pull, currents).real)
+
     def ripple(self, currents: Complexes) -> float:
         """How far |E| strays from a multiple of |target|; `Metrics.ripple` for a flat target."""
         size, wanted = np.abs(self.rows @ currents), np.abs(self.wanted)
         fitted = wanted * (size @ wanted) / (wanted @ wanted)
         return float(np.linalg.norm(size - fitted) / np.linalg.norm(fitted))
 
+    def efficiency(self, currents: Complexes) -> float:
+        """In proportion to `Metrics.efficiency`."""
+        return float(power(self.rows @ currents).sum() / power(currents).sum())
+
+    @cached_property
     def shadow_power(self) -> Reals:
         """diag(eta^H eta) of equation (9)."""
         focus = self.target != 0
         rows = self.rows if focus.sum() == len(self.rows) else self.samples.z[focus]
         return np.maximum(self.samples.column_power - column_power(rows), 0)
-
-
-class QuickSolver:
-    """Minimises J over unrestricted currents with no factorisation for each target.
-
-    J's matrix is that of an all-dark table, which is inverted once, plus a term in the focus rows alone.
-    Conjugate gradients with that inverse see eigenvalues between 1 and 1 / shadow_weight only.
-    """
-
-    def __init__(self, samples: Samples, balance: Balance) -> None:
-        self._excess = 1 - balance.shadow_weight
-        self._inverse = None
-        if balance.ridge > 1e-6 * balance.shadow_weight:
-            dark = plus_diagonal(balance.shadow_weight * samples.gram, balance.ridge * samples.strength)
-            if (factor := cholesky(dark)) is not None:
-                self._inverse = inverse_factored(factor)
-
-    def solve(self, focus: Focus) -> Complexes | None:
-        """The minimiser, or None where a direct solution is needed."""
-        if self._inverse is None or focus.ignored.any() or not focus.pull.any():
-            return None
-        excess = self._excess * focus.weights
-        currents, residual = np.zeros_like(focus.pull), focus.pull.copy()
-        heading, dark_heading = self._inverse @ residual, residual.copy()
-        first = size = np.vdot(residual, heading).real
-        for _ in range(_QUICK_STEPS):
-            response = dark_heading + adjoint_times(focus.rows, excess * (focus.rows @ heading))
-            length = size / np.vdot(heading, response).real
-            currents += length * heading
-            residual -= length * response
-            eased = self._inverse @ residual
-            size, last = np.vdot(residual, eased).real, size
-            if size <= _QUICK_TOLERANCE**2 * first:
-                return currents
-            heading, dark_heading = eased + size / last * heading, residual + size / last * dark_heading
-        return None
 
 
 def _ridge(balance: Balance) -> float:

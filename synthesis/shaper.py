@@ -4,7 +4,7 @@ import math
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cache, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,18 +13,19 @@ from . import checks
 from .bound import equal_amplitude_bound
 from .checks import Complexes
 from .cost import Found
+from .defaults import RIDGE, SHADOW_WEIGHTS, choose_shadow_weight
 from .limits import KeepOut, Limits, feed_limits, field_limits
 from .linear import direction, power, threads_for
 from .metrics import PAPER_ALPHA, measure
-from .objective import Balance, Focus, QuickSolver, Samples
+from .modes import Modes
+from .objective import Balance, Focus, Samples
 from .reflection import active_reflection, scattering_matrix
 from .ripple import darkest_within
 from .search import Feed, Search
 from .solution import ShapedSolution, SynthesisWarning, warn_unconverged
 
-SHADOW_WEIGHT = 5.0
-RIDGE = 0.3
 MAX_BITS = 16
+_ANY_FEED = Feed(phase_only=False, bits=None)
 _WEAK_FOCUS = 0.5  # of the level without limits
 
 
@@ -53,7 +54,7 @@ class Shaper:
         z: ArrayLike,
         *,
         weights: ArrayLike = 1.0,
-        shadow_weight: float = SHADOW_WEIGHT,
+        shadow_weight: float | None = None,
         ridge: float = RIDGE,
         ripple: float | None = None,
         free_phase: bool = False,
@@ -72,9 +73,10 @@ class Shaper:
     ) -> None:
         matrix = checks.field_matrix(z)
         samples, ports = matrix.shape
-        self._balance = Balance(
-            checks.at_most("shadow_weight", shadow_weight, 1e9), checks.at_most("ridge", ridge, 1e9)
+        self._shadow_weight = (
+            None if shadow_weight is None else checks.at_most("shadow_weight", shadow_weight, 1e9)
         )
+        self._ridge = checks.at_most("ridge", ridge, 1e9)
         self._ripple = None if ripple is None else checks.scalar("ripple", ripple)
         self._free_phase = checks.flag("free_phase", free_phase)
         bits = None if phase_bits is None else checks.integer("phase_bits", phase_bits, 1, MAX_BITS)
@@ -101,6 +103,10 @@ class Shaper:
         sample_weights = checks.sample_weights(weights, samples)
         with threads_for(ports):
             self._samples = Samples(matrix.compress(self._live, axis=1), sample_weights)
+            self._modes = self._prepare()
+
+    def _prepare(self) -> Modes | None:
+        return None if self._free_phase else Modes(self._samples)
 
     def solve(self, target: ArrayLike, *, dont_care: ArrayLike | None = None) -> ShapedSolution:
         """The currents for one (O,) target [V/m]; see `shape`."""
@@ -110,15 +116,7 @@ class Shaper:
         """One call below `solve` or `shape`, so that warnings point at their caller."""
         with threads_for(len(self._live)):
             focus = Focus(self._samples, target, dont_care)
-            if self._ripple is None:
-                design = self._quick_design(focus) or self._design(focus, self._balance)
-            else:
-                design = darkest_within(
-                    self._ripple,
-                    self._balance,
-                    lambda balance: self._design(focus, balance),
-                    lambda design: focus.ripple(design.found.currents),
-                )
+            design = self._chosen_design(focus)
             solution = self._report(focus, design)
         if not solution.converged:
             warn_unconverged("shape", stacklevel=4)
@@ -131,21 +129,38 @@ class Shaper:
             warnings.warn(message, SynthesisWarning, stacklevel=3)
         return solution
 
-    @cached_property
-    def _quick_solver(self) -> QuickSolver | None:
-        plain = self._feed == Feed(False, None) and not (self._free_phase or any(self._errors))
-        return QuickSolver(self._samples, self._balance) if plain else None
+    def _chosen_design(self, focus: Focus) -> _Design:
+        """The design at the point of the trade-off that the options pick."""
+        quick = None if self._modes is None else self._modes.solver(focus)
 
-    def _quick_design(self, focus: Focus) -> _Design | None:
-        """The result without forming J's matrix, if the options allow it and no limit binds."""
-        if self._quick_solver is None or (currents := self._quick_solver.solve(focus)) is None:
-            return None
-        linear = float(np.vdot(focus.pull, currents).real)
+        @cache
+        def ideal(balance: Balance) -> Found:
+            """J's minimiser on a perfect feed network with no limits."""
+            if quick is not None and (currents := quick(balance)) is not None:
+                return Found(currents, True)
+            return Search(focus.cost(balance, self._free_phase, 0.0, 0.0), _ANY_FEED).unlimited
+
+        def design(balance: Balance) -> _Design:
+            if self._feed == _ANY_FEED and not any(self._errors):
+                return self._ideal_design(focus, balance, ideal(balance)) or self._design(focus, balance)
+            return self._design(focus, balance)
+
+        if self._ripple is not None:
+            start = Balance(self._shadow_weight or SHADOW_WEIGHTS[0], self._ridge)
+            return darkest_within(self._ripple, start, design, lambda made: focus.ripple(made.found.currents))
+        if (weight := self._shadow_weight) is None:
+            weight = choose_shadow_weight(focus, lambda balance: ideal(balance).currents)
+        return design(Balance(weight, self._ridge))
+
+    def _ideal_design(self, focus: Focus, balance: Balance, ideal: Found) -> _Design | None:
+        """The design made of J's minimiser with no limits, if none binds."""
+        currents = ideal.currents
+        linear = focus.linear_term(currents, self._free_phase)
         gain = focus.constant / linear if self._match_level else 1.0
         level = gain * linear / focus.constant
         if self._limits.headroom(currents) < gain or level < self._min_level:
             return None
-        return _Design(Found(currents, True), self._balance, gain, focus.constant - linear, level, level)
+        return _Design(ideal, balance, gain, focus.constant - linear, level, level)
 
     def _design(self, focus: Focus, balance: Balance) -> _Design:
         cost = focus.cost(balance, self._free_phase, *self._errors)
@@ -169,7 +184,7 @@ class Shaper:
         currents[self._live] = live
         field = self._samples.z @ live
         target = np.abs(focus.target) * direction(field) if self._free_phase else focus.target
-        penalty = PAPER_ALPHA * float(focus.shadow_power() @ power(live))
+        penalty = PAPER_ALPHA * float(focus.shadow_power @ power(live))
         return ShapedSolution(
             currents,
             measure(field, target, currents, penalty, self._impedance),
@@ -183,3 +198,10 @@ class Shaper:
             keep_out_peaks=tuple(region.peak(live) for region in self._regions),
             active_reflection=None if self._s_matrix is None else active_reflection(self._s_matrix, currents),
         )
+
+
+class OneOffShaper(Shaper):
+    """For a single target, on which the preparation would not pay."""
+
+    def _prepare(self) -> None:
+        return None

@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 
 from . import checks
 from .checks import Reals
+from .defaults import RIDGE
 from .limits import KeepOut
-from .shaper import RIDGE, SHADOW_WEIGHT, Shaper
+from .shaper import OneOffShaper
 from .solution import ShapedSolution
 
 
@@ -19,7 +20,7 @@ def shape(
     *,
     weights: ArrayLike = 1.0,
     dont_care: ArrayLike | None = None,
-    shadow_weight: float = SHADOW_WEIGHT,
+    shadow_weight: float | None = None,
     ridge: float = RIDGE,
     ripple: float | None = None,
     free_phase: bool = False,
@@ -52,7 +53,8 @@ def shape(
         target: (O,) field wanted [V/m], real or complex; 0 marks shadow.
         weights: w, (O,) and 0 or more. Only their ratios matter.
         dont_care: samples left out of J, as an (O,) mask or indices. `guard_band` makes such a mask.
-        shadow_weight: more gives a darker shadow, and more ripple.
+        shadow_weight: more gives a darker shadow, and more ripple. By default it is 5, halved up to three
+            times while the ripple is above 0.32 or the efficiency more than 0.9 dB under that of `srlsm`.
         ridge: more gives higher efficiency, and less contrast.
         ripple: the most allowed; shadow_weight, and if need be ridge, are then chosen to meet it.
         free_phase: fit |E| alone, and let the phase in the focus fall as it may.
@@ -62,7 +64,8 @@ def shape(
         gain_error: standard deviation of each |i| as a fraction of itself; J becomes its expectation.
         phase_error: standard deviation of each phase [rad]; likewise.
         max_current: hard limit on |i| [A]; one number, or (N,).
-        power_budget: hard limit on the incident power [W].
+        power_budget: hard limit on the incident power [W]. With `ridge=0` and `min_level=1` the whole
+            budget is spent on contrast, with the focus at the target.
         keep_out: hard limits on |E|; one `KeepOut` or a list of them.
         min_level: the fraction of the target that the focus must keep when limits bind. At 0 the focus
             gives way, with a SynthesisWarning once it has lost half its field.
@@ -77,7 +80,7 @@ def shape(
     Raises:
         InfeasibleError: a ValueError, if `min_level` or `ripple` cannot be had. It tells what can.
     """
-    shaper = Shaper(
+    shaper = OneOffShaper(
         z,
         weights=weights,
         shadow_weight=shadow_weight,
@@ -126,7 +129,7 @@ def trade_off(
     target: ArrayLike,
     *,
     ridges: ArrayLike = (0.01, 0.05, RIDGE, 2.0),
-    shadow_weights: ArrayLike = (0.1, 0.2, 0.5, 1.0, 2.0, SHADOW_WEIGHT, 10.0, 20.0, 50.0),
+    shadow_weights: ArrayLike = (0.1, 0.2, 0.5, 1.0, 2.0, 5.0, 10.0, 20.0, 50.0),
     weights: ArrayLike = 1.0,
     dont_care: ArrayLike | None = None,
     free_phase: bool = False,

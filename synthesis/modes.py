@@ -1,0 +1,49 @@
+"""Minimise J over unrestricted currents with no factorisation for each target."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg import eigh
+
+from .checks import Complexes
+from .linear import adjoint_times, conjugate_gradients
+from .objective import Balance, Focus, Samples
+
+_FAINTEST_MODE = 1e-14  # of the strongest, in power
+_LEAST_RIDGE = 1e-3  # of the shadow weight; below it the modes left out begin to matter
+_TOLERANCE = 1e-6
+_STEPS = 40
+
+
+class Modes:
+    """The eigenvectors of the samples' Gram matrix, and the fields that they make.
+
+    In that basis J's matrix for an all-dark table is diagonal, whatever the balance, and a target adds a
+    term in its focus rows alone. Conjugate gradients see eigenvalues between 1 and 1 / shadow_weight only.
+    """
+
+    def __init__(self, samples: Samples) -> None:
+        values, vectors = eigh(samples.gram, check_finite=False)
+        kept = values > _FAINTEST_MODE * values[-1]
+        self._values, self._vectors = values[kept], vectors.compress(kept, axis=1)
+        self._fields = samples.z @ self._vectors
+        self._strength = samples.strength
+
+    def solver(self, focus: Focus) -> Callable[[Balance], Complexes | None]:
+        """From a balance to J's minimiser for `focus`, or to None where a direct solution is needed."""
+        if focus.ignored.any():
+            return lambda _: None
+        rows = self._fields[focus.lit]
+        pull = adjoint_times(rows, focus.weights * focus.wanted)
+
+        def solve(balance: Balance) -> Complexes | None:
+            if balance.ridge < _LEAST_RIDGE * max(1.0, balance.shadow_weight) or not pull.any():
+                return None
+            excess = (1 - balance.shadow_weight) * focus.weights
+            dark = balance.shadow_weight * self._values + balance.ridge * self._strength
+            amounts, converged = conjugate_gradients(
+                lambda heading: adjoint_times(rows, excess * (rows @ heading)), pull, dark, _TOLERANCE, _STEPS
+            )
+            return np.asarray(self._vectors @ amounts) if converged else None
+
+        return solve
