@@ -1,0 +1,8 @@
+"""Full-wave openEMS runs: campaigns that give an array its model, and direct probes that verify it."""
+
+from .campaign import Campaign
+from .errors import SimulationError
+from .settings import simulated_setup
+from .verification import Verification, agreement, verify
+
+__all__ = ["Campaign", "SimulationError", "Verification", "agreement", "simulated_setup", "verify"]

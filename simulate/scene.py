@@ -28,18 +28,23 @@ Point = Sequence[float]
 
 @dataclass(frozen=True)
 class Dump:
-    """Frequency-domain E or H on the mesh nodes of a box, given as a first and last line for each axis."""
+    """Frequency-domain E or H in a box, given as a first and last line for each axis.
+
+    The field is averaged to the mesh nodes, unless `staggered`: then each component of E stays in the middle
+    of the edge that starts at the node.
+    """
 
     name: str
     field: str
     box: tuple[tuple[int, int], ...]
+    staggered: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class Scene:
     """An array on its mesh, with every port on 50 ohm and a Norton source of `currents` (N,) [A] across it.
 
-    The currents hold at the array's frequency, as multiples of the pulse's spectrum there.
+    The currents hold at the pulse's frequency, as multiples of its spectrum there.
     """
 
     array: PatchArray
@@ -145,9 +150,9 @@ class Scene:
         The current acts half a step after the waveform's sample, which the phases here make up for.
         """
         step = self.mesh.time_step
-        lag = max(1, round(0.25 / (self.array.frequency * step)))
-        turn = np.exp(-2j * np.pi * self.array.frequency * lag * step)
-        currents = self.currents * np.exp(1j * np.pi * self.array.frequency * step)
+        lag = max(1, round(0.25 / (self.pulse.frequency * step)))
+        turn = np.exp(-2j * np.pi * self.pulse.frequency * lag * step)
+        currents = self.currents * np.exp(1j * np.pi * self.pulse.frequency * step)
         late = currents.imag / turn.imag
         early = currents.real - late * turn.real
         field_per_ampere = (
@@ -167,7 +172,14 @@ class Scene:
     def _add_dumps(self, properties: ET.Element) -> None:
         for dump in self.dumps:
             kind = {"E": 10, "H": 11}[dump.field]
-            box = _add(properties, "DumpBox", Name=dump.name, DumpType=kind, DumpMode=1, FileType=1)
+            box = _add(
+                properties,
+                "DumpBox",
+                Name=dump.name,
+                DumpType=kind,
+                DumpMode=int(not dump.staggered),
+                FileType=1,
+            )
             _add(box, "FD_Samples").text = _listed(self.frequencies)
             low, high = ([self.mesh.lines[a][dump.box[a][end]] for a in range(3)] for end in (0, 1))
             _solid(_add(box, "Primitives"), "Box", low, high)

@@ -1,5 +1,6 @@
 """Finding the openEMS program and running it on a scene."""
 
+import dataclasses
 import functools
 import os
 import re
@@ -13,6 +14,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from .errors import Cancelled, SimulationError
+from .ports import PortSignals
 from .scene import Scene
 
 Progress = Callable[[float, float], None]
@@ -25,6 +27,7 @@ HOW_TO_INSTALL = (
     f"https://docs.openems.de. Then put openEMS on PATH, or set {SOLVER_VARIABLE} to the program's path."
 )
 
+_STRETCHES = (1, 1.6, 3, 8)  # of the first try's length
 _STEP = re.compile(r"Timestep:\s*(\d+)")
 _FINISHED = re.compile(r"Time for (\d+) iterations")
 
@@ -95,6 +98,30 @@ def run_scene(
     if status == -signal.SIGINT or (cancel is not None and cancel.is_set()):
         raise Cancelled
     _require_clean_end(status, said, scene.steps)
+
+
+def run_until_rung_down(
+    scene: Scene,
+    folder: Path,
+    decay_time: float,
+    ring_down_db: float,
+    *,
+    threads: int = 1,
+    progress: Progress | None = None,
+    cancel: threading.Event | None = None,
+) -> tuple[PortSignals, float]:
+    """Run `scene`, and again for longer while its ports still ring. Returns them and their tail [dB]."""
+    for stretch in _STRETCHES:
+        longer = dataclasses.replace(scene, duration=stretch * scene.duration)
+        run_scene(longer, folder, threads=threads, progress=progress, cancel=cancel)
+        signals = PortSignals.read(longer, folder)
+        tail_db = signals.tail_db(scene.frequencies, decay_time)
+        if tail_db <= -ring_down_db:
+            return signals, tail_db
+    raise SimulationError(
+        f"the array has not rung down after {longer.duration * 1e9:.3g} ns: what is cut off is {tail_db:.0f} dB "
+        f"of the incident wave, and the mesh asks for {-ring_down_db:.0f} dB. Does the substrate have any loss?"
+    )
 
 
 def _follow(process: subprocess.Popen[str], log: Path, steps: int, progress: Progress | None) -> str:

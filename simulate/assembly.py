@@ -1,0 +1,109 @@
+"""From the ports' results to the whole array's patterns and S-matrix, checked."""
+
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nearfocus.transform import ActivePatterns
+
+from .errors import SimulationError
+from .port_run import POWER_TOLERANCE, PortResult, mirrored, power_shares
+from .scene import PORT_IMPEDANCE
+from .settings import Settings
+from .store import Store
+
+_RECIPROCITY_SLACK_DB = 10  # over the cut-off tails, which differ between the two runs
+
+
+def all_results(store: Store) -> list[PortResult]:
+    """One for every port, those without a run derived from their mirror images."""
+    settings = store.settings
+    results = {port: result for port in settings.runs if (result := store.result(port))}
+    if len(results) < len(settings.runs):
+        raise SimulationError(
+            f"{store.path} is not finished: {len(results)} of {len(settings.runs)} runs are done"
+        )
+    if mirror := settings.mirror:
+        results = {mirror[port]: mirrored(result, mirror) for port, result in results.items()} | results
+    return [results[port] for port in range(settings.array.ports)]
+
+
+def s_matrices(results: list[PortResult]) -> NDArray[np.complex128]:
+    """(K, N, N) over the sweep."""
+    return np.stack([result.s_column for result in results], axis=2, dtype=complex)
+
+
+def active_patterns(store: Store) -> list[ActivePatterns]:
+    """One set for each of the campaign's frequencies."""
+    settings, array = store.settings, store.settings.array
+    results = all_results(store)
+    theta, phi, _ = settings.directions
+    shares = np.array([power_shares(settings, result) for result in results])
+    sets = []
+    for index, frequency in enumerate(settings.frequencies):
+        row = np.searchsorted(settings.sweep, frequency)
+        s_matrix = np.stack([result.s_column[row] for result in results], axis=1, dtype=complex)
+        checks = {
+            **check_s_matrix(s_matrix, frequency, settings.quality.ring_down_db),
+            "worst_tail_db": max(result.tail_db for result in results),
+            "highest_radiated_over_accepted": float((shares[:, 1, index] / shares[:, 0, index]).max()),
+        }
+        fields = np.stack([result.pattern[index] for result in results], axis=1, dtype=complex)
+        sets.append(
+            ActivePatterns(
+                frequency,
+                theta,
+                phi,
+                *fields,
+                s_matrix=s_matrix,
+                positions=np.pad(array.positions, ((0, 0), (0, 1))),
+                radius=array.radius,
+                reference_impedance=PORT_IMPEDANCE,
+                provenance=_provenance(settings, store.solver_version(), checks),
+            )
+        )
+    return sets
+
+
+def check_s_matrix(
+    s_matrix: NDArray[np.complex128], frequency: float, ring_down_db: float
+) -> dict[str, float]:
+    """Refuse an S (N, N) that is not passive and reciprocal; otherwise say by how much it is."""
+    gain = float(np.linalg.norm(s_matrix, 2))
+    if not gain**2 <= 1 + POWER_TOLERANCE:
+        raise SimulationError(
+            f"S is not passive at {frequency / 1e9:g} GHz: its largest singular value is {gain:.3f}; "
+            "choose a finer mesh"
+        )
+    difference = np.abs(s_matrix - s_matrix.T)
+    asymmetry_db = float(20 * np.log10(max(difference.max(), 1e-15)))
+    if asymmetry_db > _RECIPROCITY_SLACK_DB - ring_down_db:
+        first, second = (int(n) + 1 for n in np.unravel_index(difference.argmax(), difference.shape))
+        raise SimulationError(
+            f"S is not reciprocal at {frequency / 1e9:g} GHz: between ports {first} and {second} the two "
+            f"directions differ by {asymmetry_db:.0f} dB; choose a finer mesh"
+        )
+    return {"largest_singular_value": gain, "asymmetry_db": asymmetry_db}
+
+
+def _provenance(settings: Settings, solver: str | None, checks: dict[str, float]) -> dict[str, Any]:
+    described = settings.describe()
+    try:
+        own_version = metadata.version("nearfocus")
+    except metadata.PackageNotFoundError:
+        own_version = "unknown"
+    return {
+        "array": described["array"],
+        "mesh": described["mesh"],
+        "solver": f"openEMS {solver or 'of unknown version'}",
+        "campaign": {
+            "key": settings.key,
+            "nearfocus": own_version,
+            "runs": len(settings.runs),
+            "mesh_lines": settings.mesh.shape,
+            "time_step_s": settings.mesh.time_step,
+            **checks,
+        },
+    }

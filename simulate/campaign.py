@@ -1,0 +1,81 @@
+"""All the runs that give an array its model."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from nearfocus.geometry import MeshQuality, PatchArray
+from nearfocus.geometry.quality import mesh_quality
+from nearfocus.transform import ActivePatterns, ArrayModel
+
+from .assembly import active_patterns, all_results, s_matrices
+from .local import run_locally
+from .scene import PORT_IMPEDANCE
+from .settings import Settings
+from .solver import Progress
+from .store import Store
+
+if TYPE_CHECKING:
+    import skrf
+
+
+class Campaign:
+    """One openEMS run for each port that is not another's mirror image, kept under `folder`.
+
+    Args:
+        mesh: a preset's name, or settings of your own.
+        frequencies: [Hz] at which to record patterns, within 25 % of the array's, which is the default.
+    """
+
+    def __init__(
+        self,
+        array: PatchArray,
+        folder: str | os.PathLike[str],
+        *,
+        mesh: str | MeshQuality = "standard",
+        frequencies: Sequence[float] | None = None,
+    ) -> None:
+        self._frequencies = (
+            [array.frequency] if frequencies is None else [*dict.fromkeys(map(float, frequencies))]
+        )
+        settings = Settings(array, mesh_quality(mesh), tuple(sorted(self._frequencies)))
+        self._store = Store.under(Path(folder), settings)
+
+    @property
+    def finished(self) -> bool:
+        return not self._store.missing()
+
+    def run(
+        self, *, jobs: int | None = None, shard: tuple[int, int] = (1, 1), progress: Progress | None = None
+    ) -> None:
+        """Make the missing runs on this machine.
+
+        Args:
+            jobs: the most runs at once. By default, as many as the cores and the memory allow.
+            shard: (I, N) makes only the I-th of N shares of the runs, counting from 1.
+            progress: called with the runs done so far and their total.
+        """
+        index, count = shard
+        if not 1 <= index <= count:
+            raise ValueError(f"a shard I/N has I from 1 to N, not {index}/{count}")
+        share = self._store.settings.runs[index - 1 :: count]
+        if ports := [port for port in share if self._store.result(port) is None]:
+            run_locally(self._store, ports, jobs, progress)
+
+    def patterns(self) -> list[ActivePatterns]:
+        """The active patterns and S-matrix at each frequency, in the order given."""
+        found = {patterns.frequency: patterns for patterns in active_patterns(self._store)}
+        return [found[frequency] for frequency in self._frequencies]
+
+    def models(self) -> list[ArrayModel]:
+        """The near-field model at each frequency, in the order given."""
+        return [ArrayModel.from_patterns(patterns) for patterns in self.patterns()]
+
+    def network(self) -> "skrf.Network":
+        """The S-parameters over 15 % either side of the array's frequency."""
+        import skrf
+
+        frequency = skrf.Frequency.from_f(self._store.settings.sweep, unit="Hz")
+        s = s_matrices(all_results(self._store))
+        return skrf.Network(frequency=frequency, s=s, z0=PORT_IMPEDANCE, name="array")

@@ -1,0 +1,101 @@
+"""Locks, scratch folders and versioned files that survive a crash."""
+
+import errno
+import json
+import shutil
+import sys
+import tempfile
+import zipfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nearfocus.transform.files import replacing
+
+VERSION = 1
+
+
+def write_json(path: Path, content: Mapping[str, Any]) -> None:
+    with replacing(path) as scratch:
+        scratch.write_text(json.dumps({"format": "nearfocus-campaign", "version": VERSION, **content}) + "\n")
+
+
+def read_json(path: Path) -> dict[str, Any] | None:
+    """None if the file is missing or damaged."""
+    try:
+        content = dict(json.loads(path.read_bytes()))
+        version = int(content["version"])
+    except (FileNotFoundError, ValueError, KeyError, TypeError):
+        return None
+    _require_known(path, version)
+    return content
+
+
+def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
+    with replacing(path) as scratch, scratch.open("wb") as file:
+        np.savez(file, version=VERSION, **arrays)
+
+
+def read_arrays(path: Path) -> dict[str, Any] | None:
+    """None if the file is missing, cut short or fails its checksums."""
+    try:
+        with path.open("rb") as file, np.lib.npyio.NpzFile(file) as stored:
+            arrays = dict(stored)
+        version = int(arrays["version"])
+    except (FileNotFoundError, zipfile.BadZipFile, EOFError, ValueError, KeyError, NotImplementedError):
+        return None
+    _require_known(path, version)
+    return arrays
+
+
+def _require_known(path: Path, version: int) -> None:
+    if version > VERSION:
+        raise ValueError(
+            f"{path} has format version {version}, and this nearfocus reads up to {VERSION}; upgrade nearfocus"
+        )
+
+
+@contextmanager
+def locked(path: Path, *, wait: bool = False) -> Iterator[bool]:
+    """Yield whether this thread holds the lock. The system frees it however the process ends.
+
+    A file system without locks grants them all: work may then be done twice, but no result is damaged.
+    """
+    with path.open("a") as file:
+        yield _take(file.fileno(), wait=wait, shared=False)
+
+
+def is_locked(path: Path) -> bool:
+    try:
+        with path.open() as file:
+            return not _take(file.fileno(), wait=False, shared=True)
+    except FileNotFoundError:
+        return False
+
+
+def _take(descriptor: int, *, wait: bool, shared: bool) -> bool:
+    if sys.platform == "win32":
+        return True
+    import fcntl
+
+    try:
+        fcntl.flock(descriptor, (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | (0 if wait else fcntl.LOCK_NB))
+    except BlockingIOError:
+        return False
+    except OSError as error:
+        if error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP):
+            raise
+    return True
+
+
+@contextmanager
+def scratch_folder(parent: Path, name: str) -> Iterator[Path]:
+    """A new folder for raw output, in place of any that a killed run left. Hold the lock of `name` first."""
+    prefix = f"{name}.scratch-"
+    for stale in parent.glob(f"{prefix}*"):
+        shutil.rmtree(stale, ignore_errors=True)
+    with tempfile.TemporaryDirectory(prefix=prefix, dir=parent, ignore_cleanup_errors=True) as folder:
+        yield Path(folder)

@@ -1,0 +1,116 @@
+"""One port's run: its active pattern and its column of S, checked."""
+
+import math
+import threading
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.constants import c, mu_0
+
+from .errors import SimulationError
+from .far_field import far_field, huygens_dumps
+from .pilot import Ringing
+from .ports import PortSignals
+from .scene import PORT_IMPEDANCE, Scene
+from .settings import Settings
+from .solver import Progress, run_until_rung_down
+
+POWER_TOLERANCE = 0.05  # of the incident power: what the mesh and the run's end may add to the balance
+
+
+@dataclass(frozen=True, eq=False)
+class PortResult:
+    """What a 1 A Norton source on one port gives."""
+
+    pattern: NDArray[np.complex64]
+    """(F, 2, T, P) [V]: the theta and phi components of r E."""
+    s_column: NDArray[np.complex64]
+    """(K, N), over the sweep."""
+    tail_db: float
+    steps: int
+
+
+def port_scene(settings: Settings, port: int, ringing: Ringing) -> Scene:
+    array = settings.array
+    currents = np.zeros(array.ports, dtype=complex)
+    currents[port] = 1
+    duration = ringing.duration(math.hypot(*array.positions[port]) + array.radius, settings.quality)
+    dumps = huygens_dumps(settings.mesh)
+    return Scene(array, settings.mesh, currents, ringing.pulse, duration, settings.frequencies, dumps)
+
+
+def run_port(
+    settings: Settings,
+    port: int,
+    ringing: Ringing,
+    folder: Path,
+    *,
+    threads: int = 1,
+    progress: Progress | None = None,
+    cancel: threading.Event | None = None,
+) -> PortResult:
+    """Drive `port` in the scratch `folder`, with 50 ohm on the others."""
+    signals, tail_db = run_until_rung_down(
+        port_scene(settings, port, ringing),
+        folder,
+        ringing.decay_time,
+        settings.quality.ring_down_db,
+        threads=threads,
+        progress=progress,
+        cancel=cancel,
+    )
+    require_drive(signals, port)
+    theta, phi, _ = settings.directions
+    drive = signals.norton_currents(settings.frequencies)[:, port]
+    result = PortResult(
+        (far_field(signals.scene, folder, theta, phi) / drive[:, None, None, None]).astype(np.complex64),
+        signals.s_column(port, settings.sweep).astype(np.complex64),
+        tail_db,
+        signals.scene.steps,
+    )
+    require_power_balance(settings, result)
+    return result
+
+
+def require_drive(signals: PortSignals, port: int) -> None:
+    """A source, resistor or probe off its mesh edge shows as a Norton current other than the one asked for."""
+    scene = signals.scene
+    realised = signals.norton_currents([scene.pulse.frequency])[0] / scene.pulse.spectrum(
+        scene.pulse.frequency
+    )
+    error = np.abs(realised - scene.currents)
+    if not error.max() < 0.03:
+        wrong = int(error.argmax())
+        raise SimulationError(
+            f"port {wrong + 1} is not on the mesh as it should be: its source reads {abs(realised[wrong]):.3g} A "
+            f"when port {port + 1} is driven with 1 A"
+        )
+
+
+def power_shares(settings: Settings, result: PortResult) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Accepted and radiated power (F,), over the incident power."""
+    column = result.s_column[np.searchsorted(settings.sweep, settings.frequencies)]
+    rings = (np.abs(result.pattern.astype(complex)) ** 2).sum(axis=(1, 3))
+    radiated = rings @ settings.directions[2] / (2 * mu_0 * c)
+    return 1 - np.linalg.norm(column.astype(complex), axis=1) ** 2, radiated / (PORT_IMPEDANCE / 8)
+
+
+def require_power_balance(settings: Settings, result: PortResult) -> None:
+    for frequency, accepted, radiated in zip(
+        settings.frequencies, *power_shares(settings, result), strict=True
+    ):
+        if not radiated <= accepted + POWER_TOLERANCE:
+            raise SimulationError(
+                f"at {frequency / 1e9:g} GHz the array radiates {radiated:.1%} of the incident power but accepts "
+                f"only {accepted:.1%}; choose a finer mesh"
+            )
+
+
+def mirrored(result: PortResult, mirror: tuple[int, ...]) -> PortResult:
+    """The result of the port's image in x = 0, where phi becomes pi - phi and its unit vector turns round."""
+    count = result.pattern.shape[-1]
+    pattern = result.pattern[..., (count // 2 - np.arange(count)) % count]
+    pattern[:, 1] *= -1
+    return PortResult(pattern, result.s_column[:, list(mirror)], result.tail_db, result.steps)

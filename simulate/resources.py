@@ -1,0 +1,94 @@
+"""The cores and memory that this process may use, and what a run takes of them."""
+
+import math
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+import psutil
+
+from nearfocus.geometry.mesh import Mesh
+
+# Measured with openEMS 0.0.35 on one core of a server. They serve estimates and the refusal of hopeless jobs.
+_BYTES_PER_CELL = 115
+_BYTES_PER_ABSORBER_CELL = 110
+_BYTES_BESIDES = 150e6
+_CELL_STEPS_PER_SECOND = 60e6
+_SET_UP_STEPS = 350  # building the operator takes as long as this many time steps
+
+_CELLS_PER_THREAD = 100_000  # with fewer, threads mostly wait for each other
+_MOST_THREADS = 16  # memory bandwidth is spent by then
+
+
+def run_memory(mesh: Mesh) -> float:
+    """[bytes] at the peak of one run."""
+    inner = math.prod(count - 2 * (mesh.absorber_cells + 1) for count in mesh.shape)
+    return _BYTES_BESIDES + _BYTES_PER_CELL * mesh.cells + _BYTES_PER_ABSORBER_CELL * (mesh.cells - inner)
+
+
+def run_seconds(mesh: Mesh, duration: float) -> float:
+    """Roughly, on one core, for `duration` [s] of simulated time."""
+    return mesh.cells * (duration / mesh.time_step + _SET_UP_STEPS) / _CELL_STEPS_PER_SECOND
+
+
+def threads_for(mesh: Mesh, cores: int) -> int:
+    return max(1, min(cores, mesh.cells // _CELLS_PER_THREAD, _MOST_THREADS))
+
+
+def require_memory(mesh: Mesh, available: float | None = None) -> None:
+    """Refuse a run that cannot fit in `available` [bytes]: by default, what this process may use."""
+    available = usable_memory() if available is None else available
+    if run_memory(mesh) > available:
+        raise ValueError(
+            f"a run of {mesh.cells / 1e6:,.1f} million cells needs about {run_memory(mesh) / 1e9:,.1f} GB of "
+            f"memory, and {available / 1e9:,.1f} GB may be used. Choose a coarser mesh, a smaller problem or "
+            "a larger machine"
+        )
+
+
+def usable_cores(root: Path = Path("/")) -> int:
+    """Within the affinity mask and the control groups' quotas."""
+    limits: list[float] = [
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    ]
+    for group in _control_groups(root, "cpu"):
+        share = _numbers(group / "cpu.max") or [
+            *_numbers(group / "cpu.cfs_quota_us"),
+            *_numbers(group / "cpu.cfs_period_us"),
+        ]
+        if len(share) == 2:
+            limits.append(share[0] / share[1])
+    return max(1, int(min(limits)))
+
+
+def usable_memory(root: Path = Path("/")) -> int:
+    """[bytes] free on the machine, within the control groups' and Slurm's limits."""
+    limits = [int(psutil.virtual_memory().available)]
+    for group in _control_groups(root, "memory"):
+        limits += _numbers(group / "memory.max") + _numbers(group / "memory.limit_in_bytes")
+    megabytes = os.environ.get("SLURM_MEM_PER_NODE", "")
+    if megabytes.isdecimal() and int(megabytes):
+        limits.append(int(megabytes) * 2**20)
+    return min(limits)
+
+
+def _control_groups(root: Path, controller: str) -> Iterator[Path]:
+    """The folders of this process's group and of its ancestors, in either version of the hierarchy."""
+    try:
+        lines = (root / "proc/self/cgroup").read_text().splitlines()
+    except OSError:
+        return
+    for line in lines:
+        _, controllers, path = line.split(":", 2)
+        if not controllers or controller in controllers.split(","):
+            group = Path(path.lstrip("/"))
+            for level in (group, *group.parents):
+                yield root / "sys/fs/cgroup" / controllers / level
+
+
+def _numbers(path: Path) -> list[int]:
+    """The whole numbers in a file. "max" and -1, which mean no limit, are not among them."""
+    try:
+        return [int(word) for word in path.read_text().split() if word.isdecimal()]
+    except OSError:
+        return []

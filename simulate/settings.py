@@ -1,0 +1,119 @@
+"""Everything that decides a campaign's results, and the key that names it."""
+
+import dataclasses
+import hashlib
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nearfocus.geometry import MeshQuality, Patch, PatchArray, Substrate
+from nearfocus.geometry.mesh import Mesh, build_mesh
+from nearfocus.geometry.symmetry import mirror_ports
+from nearfocus.transform import ArrayModel
+
+from .far_field import Real, sphere_grid
+
+METHOD = 1  # part of every key: raise it when the same settings would give other results
+_BAND = 0.25  # either side of the design frequency, where the pulse is strong
+_MAX_FREQUENCIES = 64
+_SWEEP = 0.15
+
+
+@dataclass(frozen=True)
+class Settings:
+    """An array, its mesh, and the `frequencies` [Hz] at which patterns are recorded."""
+
+    array: PatchArray
+    quality: MeshQuality
+    frequencies: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        if not 1 <= len(self.frequencies) <= _MAX_FREQUENCIES:
+            raise ValueError(f"give from 1 to {_MAX_FREQUENCIES} frequencies, not {len(self.frequencies)}")
+        for frequency in self.frequencies:
+            require_in_band(self.array, frequency)
+
+    @cached_property
+    def mesh(self) -> Mesh:
+        return build_mesh(self.array, self.quality)
+
+    @cached_property
+    def mirror(self) -> tuple[int, ...] | None:
+        """The port that each port becomes in the mirror x = 0. The offset feed leaves no other mirror."""
+        return mirror_ports(self.array, self.mesh, axis=0)
+
+    @cached_property
+    def runs(self) -> tuple[int, ...]:
+        """The ports that need a run of their own."""
+        return tuple(n for n in range(self.array.ports) if self.mirror is None or self.mirror[n] >= n)
+
+    @cached_property
+    def directions(self) -> tuple[Real, Real, Real]:
+        """theta (T,), phi (P,) [rad] and solid angles (T,) of the patterns."""
+        highest = max(self.frequencies) / self.array.frequency
+        return sphere_grid(2 * math.pi * highest * self.array.radius / self.array.wavelength)
+
+    @cached_property
+    def sweep(self) -> NDArray[np.float64]:
+        """Rising frequencies [Hz] of the S-parameters, with the patterns' among them.
+
+        Large arrays get fewer, since a Touchstone file grows with the square of the ports.
+        """
+        half = int(np.clip(4e5 / self.array.ports**2, 5, 100))
+        even = self.array.frequency * (1 + _SWEEP * np.arange(-half, half + 1) / half)
+        apart = np.abs(even[:, None] - self.frequencies).min(axis=1) > 1e-6 * self.array.frequency
+        return np.sort([*even[apart], *self.frequencies])
+
+    @cached_property
+    def key(self) -> str:
+        return digest(self.describe())
+
+    def describe(self) -> dict[str, Any]:
+        """As plain data, for JSON."""
+        return {
+            "method": METHOD,
+            "array": dataclasses.asdict(self.array),
+            "mesh": dataclasses.asdict(self.quality),
+            "frequencies": list(self.frequencies),
+        }
+
+    @classmethod
+    def from_description(cls, described: Mapping[str, Any]) -> Self:
+        return cls(*_setup(described), tuple(described["frequencies"]))
+
+
+def require_in_band(array: PatchArray, frequency: float) -> None:
+    if not abs(frequency / array.frequency - 1) <= _BAND * (1 + 1e-6):
+        raise ValueError(
+            f"{frequency / 1e9:g} GHz is not within {_BAND:.0%} of the array's {array.frequency / 1e9:g} GHz"
+        )
+
+
+def digest(described: object) -> str:
+    """A short name for plain data, in which 1 and 1.0 are the same, as are numbers that agree to 12 digits."""
+
+    def number(text: str) -> float:
+        return float(f"{float(text):.12g}") + 0.0
+
+    plain = json.loads(json.dumps(described), parse_int=number, parse_float=number)
+    return hashlib.sha256(json.dumps(plain, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def simulated_setup(model: ArrayModel) -> tuple[PatchArray, MeshQuality] | None:
+    """The array and the mesh that a campaign made `model` from; None for a model from elsewhere."""
+    try:
+        return _setup(model.provenance)
+    except (KeyError, TypeError):
+        return None
+
+
+def _setup(described: Mapping[str, Any]) -> tuple[PatchArray, MeshQuality]:
+    array = described["array"]
+    parts = {"patch": Patch(**array["patch"]), "substrate": Substrate(**array["substrate"])}
+    return PatchArray(**{**array, **parts}), MeshQuality(**described["mesh"])

@@ -1,0 +1,154 @@
+"""A campaign's folder, as docs/stored-formats.md describes it. Files count ports from 1."""
+
+import dataclasses
+import shutil
+import threading
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+from .errors import SimulationError
+from .files import is_locked, locked, read_arrays, read_json, scratch_folder, write_arrays, write_json
+from .pilot import Ringing, run_pilot
+from .port_run import PortResult, run_port
+from .pulse import Resonance
+from .settings import METHOD, Settings
+from .solver import LOG_NAME, Progress, find_solver
+
+CAMPAIGNS = "campaign"
+_SETTINGS = "campaign.json"
+_PILOT = "pilot.json"
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Why a port's last run failed, and the log if there is one."""
+
+    cause: str
+    log: Path | None
+
+
+@dataclass(frozen=True)
+class Store:
+    """The results of one set of settings, in a folder of their own."""
+
+    path: Path
+    settings: Settings
+
+    @classmethod
+    def under(cls, out: Path, settings: Settings) -> Self:
+        return cls(out.absolute() / CAMPAIGNS / settings.key, settings)
+
+    @classmethod
+    def open(cls, path: Path) -> Self:
+        stored = read_json(path / _SETTINGS)
+        if stored is None:
+            raise ValueError(
+                f"{path / _SETTINGS} is missing or damaged; `nearfocus simulate` writes it again"
+            )
+        if stored["method"] != METHOD:
+            raise ValueError(f"{path} was made by a later nearfocus; upgrade nearfocus")
+        return cls(path.absolute(), Settings.from_description(stored))
+
+    def create(self) -> None:
+        if read_json(self.path / _SETTINGS) is None:
+            write_json(self.path / _SETTINGS, self.settings.describe())
+
+    def port_file(self, port: int, suffix: str) -> Path:
+        return self.path / f"port-{port + 1:04}{suffix}"
+
+    def result(self, port: int) -> PortResult | None:
+        """None unless the file is whole, and is this campaign's and this port's."""
+        stored = read_arrays(self.port_file(port, ".npz"))
+        if stored is None or (stored.get("key"), stored.get("port")) != (self.settings.key, port + 1):
+            return None
+        return PortResult(
+            stored["pattern"], stored["s_column"], float(stored["tail_db"]), int(stored["steps"])
+        )
+
+    def missing(self) -> list[int]:
+        return [port for port in self.settings.runs if self.result(port) is None]
+
+    def is_running(self, port: int) -> bool:
+        return is_locked(self.port_file(port, ".lock"))
+
+    def failure(self, port: int) -> Failure | None:
+        stored = read_json(self.port_file(port, ".failed.json"))
+        log = self.port_file(port, ".log")
+        return None if stored is None else Failure(stored["cause"], log if log.exists() else None)
+
+    def forget_failure(self, port: int) -> None:
+        for suffix in (".failed.json", ".log"):
+            self.port_file(port, suffix).unlink(missing_ok=True)
+
+    def solver_version(self) -> str | None:
+        """Of the openEMS that began the campaign."""
+        stored = read_json(self.path / _PILOT)
+        return None if stored is None else str(stored["solver"])
+
+    def ringing(self, cancel: threading.Event | None = None) -> Ringing:
+        """From the pilot run, which the first to ask makes. It ties the campaign to one openEMS version."""
+        version, array = find_solver().version, self.settings.array
+        with locked(self.path / "pilot.lock", wait=True):
+            stored = read_json(self.path / _PILOT)
+            if stored is None:
+                with scratch_folder(self.path, "pilot") as folder:
+                    ringing = run_pilot(array, self.settings.quality, folder, cancel)
+                write_json(self.path / _PILOT, {"solver": version, **dataclasses.asdict(ringing)})
+                return ringing
+        if stored["solver"] != version:
+            raise SimulationError(
+                f"{self.path} was begun with openEMS {stored['solver']}, and this is {version}. Finish it with "
+                "the same version, or start again in another folder"
+            )
+        return Ringing(
+            array.frequency, *(stored[n] and Resonance(**stored[n]) for n in ("loaded", "unloaded"))
+        )
+
+    def compute(
+        self,
+        port: int,
+        *,
+        threads: int = 1,
+        progress: Progress | None = None,
+        cancel: threading.Event | None = None,
+    ) -> bool:
+        """Make sure that `port` has its result; False if another process is at it. A failure is recorded."""
+        with locked(self.port_file(port, ".lock")) as mine:
+            if not mine:
+                return False
+            if self.result(port) is not None:
+                return True
+            self.forget_failure(port)
+            with scratch_folder(self.path, self.port_file(port, "").name) as folder:
+                try:
+                    ringing = self.ringing(cancel)
+                    result = run_port(
+                        self.settings,
+                        port,
+                        ringing,
+                        folder,
+                        threads=threads,
+                        progress=progress,
+                        cancel=cancel,
+                    )
+                    names = {"key": self.settings.key, "port": port + 1}
+                    write_arrays(self.port_file(port, ".npz"), {**names, **vars(result)})
+                except (SimulationError, OSError, MemoryError) as error:
+                    self._record_failure(port, str(error) or "out of memory", folder)
+                    raise
+        return True
+
+    def _record_failure(self, port: int, cause: str, scratch: Path) -> None:
+        with suppress(OSError):
+            (scratch / LOG_NAME).replace(self.port_file(port, ".log"))
+        shutil.rmtree(scratch, ignore_errors=True)  # first, in case the disk is full
+        with suppress(OSError):
+            write_json(self.port_file(port, ".failed.json"), {"cause": cause})
+
+
+def stores_under(out: Path) -> list[Store]:
+    """Every campaign in an output folder, the latest last."""
+    files = sorted((out / CAMPAIGNS).glob(f"*/{_SETTINGS}"), key=lambda file: file.parent.stat().st_mtime)
+    return [Store.open(file.parent) for file in files]

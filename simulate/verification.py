@@ -1,0 +1,192 @@
+"""Driving all ports at once in openEMS, to hold a model's prediction against direct probes."""
+
+import dataclasses
+import math
+import os
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from nearfocus.geometry import MeshQuality, PatchArray
+from nearfocus.geometry.array import SPEED_OF_LIGHT
+from nearfocus.geometry.mesh import Mesh, build_mesh
+from nearfocus.geometry.quality import mesh_quality
+from nearfocus.transform import ArrayModel
+from nearfocus.transform.model import _polarisation
+
+from .errors import SimulationError
+from .files import locked, read_arrays, scratch_folder, write_arrays
+from .pilot import run_pilot
+from .probes import probe_dumps, read_probes
+from .resources import require_memory, threads_for, usable_cores
+from .scene import Scene
+from .settings import Settings, digest, require_in_band
+from .solver import LOG_NAME, Progress, find_solver, run_until_rung_down
+
+Real = NDArray[np.float64]
+Complex = NDArray[np.complex128]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Verification:
+    """A prediction beside direct probes, in absolute V/m."""
+
+    predicted: Complex
+    """(O,) [V/m], the chosen component."""
+    probed: Complex
+    """(O,) [V/m]."""
+    probed_vector: Complex
+    """(O, 3) [V/m]."""
+    asked_currents: Complex
+    """(N,) [A]."""
+    realised_currents: Complex
+    """(N,) [A]: the Norton currents measured at the ports."""
+    currents_used: str
+    """Which currents the prediction used: "asked", so that errors of the drive count against it."""
+    error_db: float
+    """|predicted - probed| / |probed| over all probes [dB], with nothing fitted."""
+    aligned_error_db: float
+    """The same with one common phase removed."""
+    phase_deg: float
+    """That phase: how far the probes lead the prediction [degrees]."""
+    dispersion_phase_deg: float
+    """What the mesh's dispersion should make of `phase_deg`, from its cell sizes alone."""
+
+
+def agreement(predicted: ArrayLike, probed: ArrayLike) -> tuple[float, float, float]:
+    """(error [dB], error with one common phase removed [dB], that phase [degrees]) of two complex fields."""
+    ours, theirs = np.asarray(predicted, dtype=complex), np.asarray(probed, dtype=complex)
+    if ours.shape != theirs.shape or not theirs.any():
+        raise ValueError("the two fields must have one shape, and the probed one must not be zero")
+    phase = float(np.angle(np.vdot(ours, theirs)))
+    raw, aligned = (
+        20 * math.log10(max(float(np.linalg.norm(ours * turn - theirs) / np.linalg.norm(theirs)), 1e-15))
+        for turn in (1, np.exp(1j * phase))
+    )
+    return raw, aligned, math.degrees(phase)
+
+
+def verify(
+    array: PatchArray,
+    model: ArrayModel,
+    currents: ArrayLike,
+    points: ArrayLike,
+    folder: str | os.PathLike[str],
+    *,
+    mesh: str | MeshQuality = "standard",
+    component: str | ArrayLike = "y",
+    progress: Progress | None = None,
+) -> Verification:
+    """Drive `array` with Norton `currents` (N,) [A] in one run, and probe E at `points` (O, 3) [m].
+
+    The probes are kept in `folder`, so the same run is never made twice. Give the `mesh` that `model` was
+    simulated on, unless the mesh's own error is to count too.
+    """
+    if model.ports != array.ports:
+        raise ValueError(f"the model has {model.ports} ports and the array {array.ports}")
+    require_in_band(array, model.frequency)
+    polarisation = _polarisation(component).conj()
+    predicted = model.electric_field(points, currents) @ polarisation
+    asked, places = np.array(currents, dtype=complex), np.array(points, dtype=float)
+    if not asked.any() or not len(places):
+        raise ValueError("there is nothing to verify: give some points, and currents that are not all zero")
+    settings = Settings(array, mesh_quality(mesh), (model.frequency,))
+    vector, realised = probed_field(settings, asked, places, Path(folder), progress)
+    probed = vector @ polarisation
+    error_db, aligned_error_db, phase_deg = agreement(predicted, probed)
+    lags = dispersion_lags(settings, asked, places)
+    return Verification(
+        predicted=predicted,
+        probed=probed,
+        probed_vector=vector,
+        asked_currents=asked,
+        realised_currents=realised,
+        currents_used="asked",
+        error_db=error_db,
+        aligned_error_db=aligned_error_db,
+        phase_deg=phase_deg,
+        dispersion_phase_deg=-math.degrees(np.average(lags, weights=np.abs(probed) ** 2)),
+    )
+
+
+def probed_field(
+    settings: Settings, currents: Complex, points: Real, folder: Path, progress: Progress | None = None
+) -> tuple[Complex, Complex]:
+    """E (O, 3) [V/m] at `points` and the realised currents (N,) [A], from a stored run or a new one."""
+    scale = np.abs(currents).max()
+    drive = currents / scale
+    rounded = [
+        part.round(9).tolist() for part in (drive.real, drive.imag, points / settings.array.wavelength)
+    ]
+    name = f"probes-{digest([settings.describe(), rounded])}"
+    path = folder / f"{name}.npz"
+    if (stored := read_arrays(path)) is None:
+        mesh = build_mesh(settings.array, settings.quality, points)
+        require_memory(mesh)
+        solver = find_solver()
+        folder.mkdir(parents=True, exist_ok=True)
+        with locked(path.with_suffix(".lock"), wait=True), scratch_folder(folder, name) as scratch:
+            if (stored := read_arrays(path)) is None:
+                try:
+                    stored = _run(settings, mesh, drive, points, scratch, progress)
+                except SimulationError as error:
+                    with suppress(OSError):
+                        (scratch / LOG_NAME).replace(path.with_suffix(".log"))
+                    raise SimulationError(f"{error}\nThe log is {path.with_suffix('.log')}") from None
+                write_arrays(path, {**stored, "solver": solver.version, "mesh_lines": mesh.shape})
+    return scale * stored["field"], scale * stored["realised"]
+
+
+def _run(
+    settings: Settings, mesh: Mesh, drive: Complex, points: Real, scratch: Path, progress: Progress | None
+) -> dict[str, NDArray[np.generic]]:
+    array, (frequency,) = settings.array, settings.frequencies
+    ringing = run_pilot(array, settings.quality, scratch)
+    pulse = dataclasses.replace(ringing.pulse, frequency=frequency)
+    farthest = np.hypot(np.hypot(points[:, 0], points[:, 1]) + array.radius, points[:, 2]).max()
+    duration = ringing.duration(float(farthest), settings.quality)
+    signals, _ = run_until_rung_down(
+        Scene(array, mesh, drive, pulse, duration, (frequency,), probe_dumps(mesh, points)),
+        scratch,
+        ringing.decay_time,
+        settings.quality.ring_down_db,
+        threads=threads_for(mesh, usable_cores()),
+        progress=progress,
+    )
+    if progress is not None:
+        progress(1, 1)
+    spectrum = pulse.spectrum(frequency)
+    return {
+        "points": points,
+        "asked": drive,
+        "field": read_probes(signals.scene, scratch, points) / spectrum,
+        "realised": signals.norton_currents([frequency])[0] / spectrum,
+    }
+
+
+def dispersion_lags(settings: Settings, currents: Complex, points: Real) -> Real:
+    """How far FDTD's waves lag true ones at `points` (O,) [rad], over the way beyond the patterns' box.
+
+    Along a unit vector u the Yee scheme's wavenumber is too large by the share
+    (k^2 / 24) (sum of u_i^4 d_i^2 - (c dt)^2), for cells d_i. That is averaged over rays from the elements.
+    """
+    mesh = build_mesh(settings.array, settings.quality, points)
+    k = 2 * math.pi * settings.frequencies[0] / SPEED_OF_LIGHT
+    box_top = settings.mesh.lines[2][settings.mesh.huygens_box[2][1]]
+    squares = [np.concatenate([[0], np.cumsum(np.diff(lines) ** 3)]) for lines in mesh.lines]
+    lags = np.zeros(len(points))
+    for position, weight in zip(
+        settings.array.positions, np.abs(currents) / np.abs(currents).sum(), strict=True
+    ):
+        rays = points - (*position, 0)
+        starts = points - rays * (1 - box_top / np.maximum(rays[:, 2:], 2 * box_top))
+        lengths = np.linalg.norm(points - starts, axis=1)
+        excess = -((SPEED_OF_LIGHT * mesh.time_step) ** 2) * lengths
+        for axis, lines in enumerate(mesh.lines):
+            ends = [np.interp(end[:, axis], lines, squares[axis]) for end in (starts, points)]
+            excess += np.abs((ends[1] - ends[0]) * ((points - starts)[:, axis] / lengths) ** 3)
+        lags += weight * k**3 / 24 * excess
+    return lags
