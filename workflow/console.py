@@ -3,6 +3,7 @@
 import re
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
@@ -18,6 +19,15 @@ def say(text: str) -> None:
 def complain(text: str) -> None:
     """Print a warning or an error to standard error."""
     print(_printable(text, sys.stderr.encoding), file=sys.stderr, flush=True)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Hold back the block's warnings. Once it has ended, the list holds each message once."""
+    messages: list[str] = []
+    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
+        yield messages
+    messages += dict.fromkeys(str(warning.message) for warning in caught)
 
 
 def columns(rows: Sequence[Sequence[str]]) -> str:

@@ -21,7 +21,8 @@ from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
 
-BLUE, ORANGE, GREEN, GREY, CYAN = "#0072b2", "#d55e00", "#009e73", "#6b7280", "#5ee6ff"
+BLUE, ORANGE, GREEN, PURPLE = "#0072b2", "#d55e00", "#009e73", "#cc79a7"
+GREY, CYAN = "#6b7280", "#5ee6ff"
 SPAN_DB = 30.0
 FLOOR_DB = -300.0  # stands for exactly zero
 _DOTS_PER_INCH = 150

@@ -25,7 +25,7 @@ def layout_figure(design: Design) -> Picture:
     scale, unit = prefix_for(float(np.abs(currents).max()), "A")
     phases = np.where(currents == 0, np.nan, np.angle(currents, deg=True))
     amplitudes = np.abs(currents) / scale
-    positions = problem.positions
+    positions = problem.study.positions
     in_place = positions is not None and len(np.unique(positions[:, :2], axis=0)) == len(positions)
     with sheet(9, 3.9 if in_place else 3, problem.note) as page:
         left, right = page.panels(1, 2)
@@ -45,8 +45,8 @@ def layout_figure(design: Design) -> Picture:
 
 def _elements(axes: Axes, design: Design, values: Floats, colours: str, norm: Normalize) -> PatchCollection:
     array, wavelength = design.problem.study.array, design.problem.study.wavelength
-    assert design.problem.positions is not None
-    centres = design.problem.positions[:, :2] / wavelength
+    assert design.problem.study.positions is not None
+    centres = design.problem.study.positions[:, :2] / wavelength
     if array is None:
         pitch = KDTree(centres).query(centres, k=2)[0][:, 1].min() if len(centres) > 1 else 0.5
         marks: list[Circle | Rectangle] = [Circle((x, y), 0.42 * pitch) for x, y in centres]

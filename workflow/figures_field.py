@@ -32,7 +32,8 @@ from .verification import Check
 _MOST_LABELS = 12
 
 
-def _numbered(name: str, number: int) -> str:
+def numbered(name: str, number: int) -> str:
+    """The name of the figure for the target of this `number`, from 1."""
     return name if number == 1 else f"{name}-{number}"
 
 
@@ -85,14 +86,16 @@ def field_figures(design: Design) -> Iterator[Picture]:
                 left, right = page.panels(1, 2, sharey=True)
                 wanted = _map(problem, target, "Target", np.where(target.weights > 0, target.wanted, np.nan))
                 page.draw_map(left, wanted, top)
-                image = page.draw_map(right, _map(problem, target, f"Achieved by {design.label}", field), top)
+                image = page.draw_map(
+                    right, _map(problem, target, f"Achieved by {design.result.label}", field), top
+                )
                 _outline_focus(right, wanted, target)
                 _label(left, problem, target)
                 right.label_outer()
                 page.colour_bar(image, [left, right], problem.field_label, extend="min")
             ignored = " Grey samples do not count." if target.plane and not target.weights.all() else ""
             caption = f"Target and achieved field: {_where(problem, target)}.{ignored}"
-            yield page.finish(_numbered("field", number), caption)
+            yield page.finish(numbered("field", number), caption)
 
 
 def _label(axes: Axes, problem: Problem, target: Target) -> None:
@@ -112,10 +115,7 @@ def methods_figure(design: Design) -> Picture | None:
     target, rows = planes[0]
     columns = 3 if len(design.methods) <= 6 else 4
     lines = math.ceil(len(design.methods) / columns)
-    maps = [
-        _map(problem, target, label, problem.z[rows] @ solution.currents)
-        for label, solution in design.methods.items()
-    ]
+    maps = [_map(problem, target, result.label, result.field[rows]) for result in design.methods]
     top = ceiling_db(decibels(target.wanted)) + 3
     with sheet(9.6, lines * (_height(target, 8.0 / columns) - 0.3) + 0.2, problem.note) as page:
         panels = page.panels(lines, columns, sharex=True, sharey=True)
@@ -146,7 +146,7 @@ def cuts_figure(design: Design) -> Picture:
             "cuts",
             "Total |E| on vertical cuts. The array is at z = 0; the model does not hold in the grey zone round "
             "it. Dashed lines are target planes"
-            + (", outlines keep-out regions." if design.exposure else "."),
+            + (", outlines keep-out regions." if design.result.exposure else "."),
         )
 
 
@@ -156,8 +156,8 @@ def _mark_study(axes: Axes, problem: Problem, along: int, through: float) -> Non
         if target.plane is not None:
             ends = (target.plane.x, target.plane.y)[along][[0, -1]] / wavelength
             axes.plot(ends, [target.plane.height / wavelength] * 2, "--", color=CYAN, linewidth=1)
-    if problem.positions is not None:
-        axes.plot(*(problem.positions[:, [along, 2]].T / wavelength), "s", color="k", markersize=2)
+    if study.positions is not None:
+        axes.plot(*(study.positions[:, [along, 2]].T / wavelength), "s", color="k", markersize=2)
     for region in study.settings.keep_out:
         if not isinstance(region, schema.KeepOutSolid):
             continue
@@ -191,7 +191,7 @@ def verification_figures(design: Design, check: Check) -> Iterator[Picture]:
                 }
                 _compare(page, [_map(problem, target, *item) for item in fields.items()], top, problem)
             yield page.finish(
-                _numbered("verification", number),
+                numbered("verification", number),
                 f"Predicted and probed field, and their complex difference with nothing fitted: "
                 f"{_where(problem, target)}.",
             )

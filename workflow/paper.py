@@ -1,6 +1,7 @@
 """The paper's figures and numbers, worked out afresh on a model of its array."""
 
 import math
+import textwrap
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from . import folder, page
 from .cuts import vertical_cuts
 from .drawing import CYAN, FieldMap, Picture, ceiling_db, decibels, outline, sheet
 from .figures_curves import growth_curve
-from .paper_table import Comparison, compare
+from .paper_table import compare
 from .problem import coupling_note
 from .provenance import software
 from .robustness import Robustness, sweep_errors
@@ -51,8 +52,11 @@ class _Views:
         return float(view.values[reach > _HALF_TABLE + _STEP / 2].max())
 
 
-def reproduce(model: ArrayModel, out: Path) -> Comparison:
-    """Write the counterparts of the paper's Fig. 2 to 4 and the table of differences into `out`."""
+def reproduce(model: ArrayModel, out: Path) -> str:
+    """Write the counterparts of the paper's Fig. 2 to 4 and the table of differences into `out`.
+
+    Returns the table and its explanations as plain text.
+    """
     folder.claim(out, FILES)
     points, target = benchmark_target("devices")
     z, impedance = model.field_matrix(points * model.wavelength, "y"), model.reference_impedance
@@ -97,7 +101,7 @@ def reproduce(model: ArrayModel, out: Path) -> Comparison:
         _TITLE, _SOURCE, [page.banner("", "", text) for text in lead], sections
     )
     folder.publish(out, files)
-    return comparison
+    return "\n\n".join([*(textwrap.fill(text, 100) for text in lead), comparison.text()])
 
 
 def _axis(half: float) -> Floats:

@@ -10,6 +10,8 @@ from nearfocus.synthesis import ToleranceAnalysis, tolerance_analysis
 from .schema import RobustnessTable
 from .targets import Complexes, Floats
 
+_EXACT_FIT = 1e-6  # of the target's squared norm: an error under this has no useful relative growth
+
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
@@ -19,20 +21,21 @@ class Sweep:
     unit: str
     levels: Floats
     analysis: ToleranceAnalysis
+    has_growth: bool
 
     def rows(self) -> list[dict[str, float | None]]:
         """The figures of each level."""
-        analysis, growth = self.analysis, self.analysis.growth
+        analysis = self.analysis
+        contrast = analysis.contrast_db
         return [
             {
                 f"sigma_{self.unit.lower()}": float(level),
-                "mean_growth": float(growth[n].mean()),
-                "least_growth": float(growth[n].min()),
-                "most_growth": float(growth[n].max()),
-                "expected_growth": float(analysis.expected[n] / analysis.nominal - 1),
-                "mean_contrast_db": None
-                if analysis.contrast_db is None
-                else float(analysis.contrast_db[n].mean()),
+                "mean_error": float(analysis.errors[n].mean()),
+                "least_error": float(analysis.errors[n].min()),
+                "most_error": float(analysis.errors[n].max()),
+                "expected_error": float(analysis.expected[n]),
+                "mean_growth": float(analysis.growth[n].mean()) if self.has_growth else None,
+                "mean_contrast_db": None if contrast is None else float(contrast[n].mean()),
             }
             for n, level in enumerate(self.levels)
         ]
@@ -58,20 +61,15 @@ class Robustness:
 
 
 def sweep_errors(
-    z: Complexes,
-    wanted: Complexes,
-    currents: Complexes,
-    settings: RobustnessTable,
-    metric: str,
-    alpha: float = 2.0,
+    z: Complexes, wanted: Complexes, currents: Complexes, settings: RobustnessTable, metric: str, alpha: float
 ) -> Robustness:
     """Monte Carlo trials from no error up to the largest of `settings`."""
     ramp = np.linspace(0, 1, settings.levels + 1)
     amplitudes = ramp * (settings.max_amplitude_error or float(np.abs(currents).max()))
     phases = ramp * settings.max_phase_error
 
-    def analyse(amplitude: Floats | float, phase: Floats | float) -> ToleranceAnalysis:
-        return tolerance_analysis(
+    def analyse(amplitude: Floats | float, phase: Floats | float) -> tuple[ToleranceAnalysis, bool]:
+        analysis = tolerance_analysis(
             z,
             wanted,
             currents,
@@ -82,10 +80,11 @@ def sweep_errors(
             metric=metric,
             alpha=alpha,
         )
+        return analysis, bool(analysis.nominal > _EXACT_FIT * np.linalg.norm(wanted) ** 2)
 
     return Robustness(
         metric,
         settings,
-        Sweep("amplitude", "A", amplitudes, analyse(amplitudes, 0.0)),
-        Sweep("phase", "deg", np.degrees(phases), analyse(0.0, phases)),
+        Sweep("amplitude", "A", amplitudes, *analyse(amplitudes, 0.0)),
+        Sweep("phase", "deg", np.degrees(phases), *analyse(0.0, phases)),
     )

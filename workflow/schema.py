@@ -23,23 +23,24 @@ from .schema_base import (
     Size,
     Table,
     as_list,
+    at_most_degrees,
     by_type,
     choose,
     one_of,
     written,
 )
+from .schema_method import MethodTable
 from .schema_target import AnyKeepOut, AnyTarget
 
 STUDY_VERSION = 1
 DEFAULT_FREQUENCY = 2.45e9  # [Hz]
-METHODS = ("lsm", "rlsm", "srlsm", "osrlsm", "shape")
 GEOMETRY_KEYS = ("layout", "patch", "substrate", "board", "mesh", "extra_frequencies")
 
 Polarisation = str | tuple[complex, complex, complex]
 
 
 class PatchTable(Table):
-    """Here and in [substrate], None leaves the choice to the geometry stage."""
+    """Here and in [substrate], None stands for the default of `geometry.Patch` or `geometry.Substrate`."""
 
     heading = "under [patch]"
     width: Size | None = None
@@ -104,34 +105,18 @@ class ModelTable(Table):
         return self
 
 
-class MethodTable(Table):
-    heading = "under [method]"
-    name: Annotated[str, one_of(*METHODS)] = "shape"
-    alpha: Annotated[Number, POSITIVE] | None = None
-    phase_only: Flag = False
-
-    @model_validator(mode="after")
-    def _options_fit_the_method(self) -> Self:
-        for key in sorted(self.model_fields_set - {"name", "alpha"}):
-            if self.name != "shape":
-                raise KeyProblem(key, f'only name = "shape" takes this option, not "{self.name}"')
-        if self.alpha is not None and self.name in ("lsm", "shape"):
-            raise KeyProblem("alpha", f'only rlsm, srlsm and osrlsm take this option, not "{self.name}"')
-        return self
-
-
 class RobustnessTable(Table):
     heading = "under [robustness]"
     max_amplitude_error: Current | None = None
-    max_phase_error: Annotated[Angle, POSITIVE] = written("45 deg")
+    max_phase_error: Annotated[Angle, POSITIVE, at_most_degrees(180)] = written("45 deg")
     levels: Annotated[Count, Field(le=100)] = 10
-    trials: Annotated[Count, Field(ge=2, le=10_000)] = 100
+    trials: Annotated[Count, Field(ge=2, le=5_000)] = 100
     seed: Annotated[int, Field(strict=True, ge=0)] = 0
 
 
 class VerificationTable(Table):
     heading = "under [verification]"
-    enabled: Flag = True
+    enabled: Flag | None = None  # by default, a geometry is verified and a [model] is not
     max_error_db: Annotated[Number, Field(le=0)] = -20.0
     max_aligned_error_db: Annotated[Number, Field(le=0)] = -28.0
 

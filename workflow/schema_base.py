@@ -1,6 +1,8 @@
 """What every table of a study file shares: value types, forgiving keys, and plain error messages."""
 
 import difflib
+import math
+import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -168,14 +170,38 @@ def _length_unit(value: object, info: ValidationInfo) -> float:
 def _file(value: object, info: ValidationInfo) -> Path:
     if not isinstance(value, str):
         raise ValueError(f"expected a file name in quotes, found {value!r}")
-    path = _context(info).folder / Path(value.replace("\\", "/")).expanduser()
-    if not path.is_file():
-        raise ValueError(f"there is no file {path} (paths are relative to the study file)")
-    return path
+    name = value.strip().replace("\\", "/")
+    # File systems and editors differ on whether an accent is a character of its own.
+    spellings = (name, unicodedata.normalize("NFC", name), unicodedata.normalize("NFD", name))
+    try:
+        paths = [_context(info).folder / Path(spelling).expanduser() for spelling in spellings]
+        found = [path for path in paths if path.is_file()]
+    except (OSError, RuntimeError) as error:
+        raise ValueError(f"{name:.200} cannot be opened: {error!s:.200}") from None
+    if not found:
+        raise ValueError(f"there is no file {paths[0]} (paths are relative to the study file)")
+    return found[0]
 
 
 def _number(value: object) -> object:
     return units.plain_number(value) if isinstance(value, str) else value
+
+
+def _fraction(value: object) -> object:
+    if isinstance(value, str) and value.strip().endswith("%"):
+        return units.plain_number(value.strip()[:-1]) / 100
+    return _number(value)
+
+
+def at_most_degrees(limit: float) -> AfterValidator:
+    """An angle from zero up to `limit` [deg]."""
+
+    def check(angle: float) -> float:
+        if not 0 <= angle <= math.radians(limit):
+            raise ValueError(f"must be from 0 to {limit} deg, found {math.degrees(angle):g} deg")
+        return angle
+
+    return AfterValidator(check)
 
 
 def _positive(value: float) -> float:
@@ -205,6 +231,7 @@ def as_list(value: object) -> object:
 
 POSITIVE = AfterValidator(_positive)
 Number = Annotated[float, Field(strict=True), BeforeValidator(_number)]
+Fraction = Annotated[float, Field(strict=True, ge=0), BeforeValidator(_fraction)]
 Count = Annotated[int, Field(strict=True, ge=1)]
 Flag = Annotated[bool, Field(strict=True)]
 File = Annotated[Path, BeforeValidator(_file)]

@@ -24,7 +24,7 @@ from .schema_base import (
     written,
 )
 
-NonNegative = Annotated[Number, Field(ge=0)]
+NonNegative = Annotated[Number, Field(ge=0, le=1e9)]
 
 
 class Shape(Table):
@@ -117,6 +117,7 @@ class PlaneTarget(NamedTarget):
 
 
 class Sample(Table):
+    name: str = ""
     position: Point3
     level: NonNegative = 1.0
     phase: Angle = 0.0

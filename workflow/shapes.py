@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from . import schema_target as schema
 from . import table_files
-from .limits import MAX_SHAPES
 from .schema_base import KeyProblem, blame
 
 Floats = NDArray[np.float64]
@@ -26,7 +25,8 @@ def paint(
 ) -> tuple[NDArray[np.complex128], Floats, list[Label]]:
     """Complex levels and weights (Y, X) on the axes `x`, `y` [m], and the shapes that have names."""
     x, y = np.meshgrid(x, y)
-    levels, weights, labels = np.zeros(x.shape, complex), np.ones(x.shape), []
+    levels, weights = np.zeros(x.shape, complex), np.ones(x.shape)
+    on_top, names = np.full(x.shape, -1), list[str]()
     for number, shape in enumerate(shapes, 1):
         with blame(f"shapes[{number}]"):
             for part, covered in _parts(shape, x, y, step, wavelength):
@@ -38,9 +38,10 @@ def paint(
                     )
                 levels[inside] = covered[inside] * part.level * np.exp(1j * part.phase)
                 weights[inside] = part.weight
-                if part.name:
-                    labels.append(Label(part.name, np.flatnonzero(inside)))
-    return levels, weights, labels
+                on_top[inside] = len(names)
+                names.append(part.name)
+    labels = [Label(name, np.flatnonzero(on_top == part)) for part, name in enumerate(names) if name]
+    return levels, weights, [label for label in labels if label.samples.size]
 
 
 def _parts(
@@ -58,9 +59,7 @@ def _parts(
 
 
 def _devices(shape: schema.Devices, wavelength: float) -> list[schema.Disc]:
-    places = table_files.read_places(shape.file, "xy", shape.unit, wavelength)
-    if len(places.points) > MAX_SHAPES:
-        raise ValueError(f"{shape.file} lists more than the limit of {MAX_SHAPES:,} devices")
+    places = table_files.read_devices(shape.file, shape.unit, wavelength)
     radii = places.radius if places.radius is not None else [shape.radius] * len(places.points)
     if radii[0] is None:
         raise ValueError(f'{shape.file} has no radius column; add one, or set radius = "1 wavelength" here')

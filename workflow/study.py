@@ -1,7 +1,7 @@
 """A study file, read and checked, so that bad input stops before any simulation starts."""
 
-import warnings
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,11 +10,14 @@ from pydantic import ValidationError
 
 from nearfocus.geometry import GeometryError, Patch, PatchArray, Substrate, disc_layout, rectangular_layout
 
-from . import schema, table_files
+from . import console, schema, table_files
 from .limits import MAX_MATRIX_ENTRIES
+from .regions import Region, build_regions
+from .resolution import aperture_radius, detail_warnings
 from .schema_base import Context, KeyProblem, StudyError, blame, problems
+from .schema_method import MethodTable
 from .study_text import read_document
-from .targets import Region, Target, build_regions, build_targets
+from .targets import Floats, Target, build_targets
 from .units import FREQUENCY, SPEED_OF_LIGHT, with_prefix
 
 if TYPE_CHECKING:
@@ -35,7 +38,7 @@ class Study:
     model: "ArrayModel | None"
     targets: tuple[Target, ...]
     keep_out: tuple[Region, ...]
-    model_warnings: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()  # what the user should hear before anything runs
 
     @property
     def title(self) -> str:
@@ -54,15 +57,28 @@ class Study:
         """At the design frequency, in free space [m]."""
         return SPEED_OF_LIGHT / self.frequencies[0]
 
+    @property
+    def positions(self) -> Floats | None:
+        """Of the elements, (N, 3) [m]; None if a model does not say."""
+        if self.array is None:
+            return self.model.positions if self.model else None
+        return np.pad(np.array(self.array.positions), ((0, 0), (0, 1)))
+
 
 def load_study(path: Path | str, need_target: bool = True) -> Study:
     """Read a study file. Raises StudyError, a ValueError, with the file, the key and the cause."""
     path = Path(path)
     try:
-        text, document = read_document(path)
-        return _build(path, text, document, need_target)
+        with console.collected_warnings() as found:
+            study = _build(path, *read_document(path), need_target)
     except KeyProblem as problem:
         raise StudyError(path, (problem.key, str(problem))) from None
+    source = study.array or study.model
+    assert source is not None
+    aperture = aperture_radius(study.positions, source.radius, study.wavelength)
+    for target in study.targets:
+        found += detail_warnings(target, aperture, study.wavelength)
+    return replace(study, warnings=tuple(found))
 
 
 def _build(path: Path, text: str, document: dict[str, Any], need_target: bool) -> Study:
@@ -72,8 +88,7 @@ def _build(path: Path, text: str, document: dict[str, Any], need_target: bool) -
             "version", f"this release reads up to version {schema.STUDY_VERSION}; upgrade nearfocus"
         )
     asked = _asked_frequency(document)
-    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
-        model = _load_model(path, document["model"], asked) if "model" in document else None
+    model = _load_model(path, document["model"], asked) if "model" in document else None
     frequency = model.frequency if model else asked or schema.DEFAULT_FREQUENCY
     wavelength = SPEED_OF_LIGHT / frequency
     try:
@@ -88,7 +103,8 @@ def _build(path: Path, text: str, document: dict[str, Any], need_target: bool) -
     if need_target:
         _check_places(source.radius, wavelength, [*targets, *regions])
         _check_size(source.ports, targets, regions)
-        _check_method(settings.method, source.ports, targets)
+        names = model.port_names if model else [str(port + 1) for port in range(source.ports)]
+        _check_method(settings.method, names, targets)
     return Study(
         path=path,
         text=text,
@@ -98,7 +114,6 @@ def _build(path: Path, text: str, document: dict[str, Any], need_target: bool) -
         model=model,
         targets=targets,
         keep_out=regions,
-        model_warnings=tuple(str(warning.message) for warning in caught),
     )
 
 
@@ -167,13 +182,14 @@ def _positions(layout: schema.Layout, wavelength: float) -> tuple[tuple[float, f
     if layout.file is None:
         return tuple(layout.positions)
     with blame("layout.file"):
-        places = table_files.read_places(layout.file, "xy", layout.unit, wavelength)
-    return tuple((x, y) for x, y in places.points.tolist())
+        positions = table_files.read_positions(layout.file, layout.unit, wavelength)
+    return tuple((x, y) for x, y in positions.tolist())
 
 
 def _check_places(radius: float, wavelength: float, places: list[Target | Region]) -> None:
     for place in places:
-        nearest = float(np.linalg.norm(place.points, axis=1).min())
+        points = place.fine_points if isinstance(place, Region) else place.points
+        nearest = float(np.linalg.norm(points, axis=1).min())
         if nearest <= radius:
             is_plane = isinstance(place, Target) and place.plane is not None
             raise KeyProblem(
@@ -195,7 +211,11 @@ def _check_size(ports: int, targets: tuple[Target, ...], regions: tuple[Region, 
         )
 
 
-def _check_method(method: schema.MethodTable, ports: int, targets: tuple[Target, ...]) -> None:
+def _check_method(method: MethodTable, port_names: Sequence[str], targets: tuple[Target, ...]) -> None:
+    with blame("method"):
+        method.shape_options(port_names)
     for target in targets:
-        if method.name != "shape" and (target.weights != 1).any():
-            raise KeyProblem(target.key, f'weights need the method "shape"; "{method.name}" has none')
+        if method.name != "shape" and not np.isin(target.weights, (0, 1)).all():
+            raise KeyProblem(
+                target.key, f'weights need the method "shape"; "{method.name}" takes only 0 and 1'
+            )

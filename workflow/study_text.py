@@ -5,10 +5,13 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+from nearfocus.formats.text import read_text
+
 from .limits import MAX_STUDY_BYTES
 from .schema_base import KeyProblem, normal_keys
 
 _SLIPS = (
+    ("[\u00a0\u2007\u202f\u3000\u200b]", "this line holds a non-breaking or invisible space; type it again"),
     ("[\u201c\u201d\u201e\u2018\u2019]", 'use straight quotes, "like these"'),
     (r"=\s*[-+]?\d+,\d", "write a decimal point, as in 4.62"),
     (r"=\s*\"[^\"]*\\", "write paths with / or put them in 'single quotes'"),
@@ -23,9 +26,7 @@ def read_document(path: Path) -> tuple[str, dict[str, Any]]:
     """The file's text, and its tables with the top-level keys in their normal spelling."""
     if not path.is_file():
         raise KeyProblem("", "there is no such study file; `nearfocus init` writes one to start from")
-    if path.stat().st_size > MAX_STUDY_BYTES:
-        raise KeyProblem("", "too large")
-    text = path.read_text("utf-8-sig")
+    text = read_text(path, max_bytes=MAX_STUDY_BYTES)
     try:
         return text, normal_keys(tomllib.loads(text))
     except tomllib.TOMLDecodeError as error:
@@ -38,7 +39,7 @@ def _explain(message: str, text: str) -> str:
     place = re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", message, re.DOTALL)
     if place is None:
         return f"not valid TOML: {message}"
-    line = text.split("\n")[int(place[2]) - 1].strip()
+    line = text.split("\n")[int(place[2]) - 1].strip(" \t")
     if "twice" in message or "overwrite" in message:
         hint = "; give each key once, and head each of several targets with [[target]]"
     else:

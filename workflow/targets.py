@@ -1,6 +1,7 @@
-"""The samples that a study's targets and keep-out regions stand for."""
+"""The samples that a study's targets stand for."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 
 from . import schema_target as schema
 from . import table_files
-from .limits import MAX_KEEP_OUT_SAMPLES, MAX_SAMPLES
+from .limits import MAX_SAMPLES
 from .schema_base import KeyProblem, blame
 from .shapes import Label, paint
 
@@ -50,16 +51,6 @@ class Target:
     labels: list[Label] = field(default_factory=list)
 
 
-@dataclass(frozen=True, eq=False)
-class Region:
-    """Samples `points` (K, 3) [m] at which total |E| must stay under `limit` [V/m]."""
-
-    key: str
-    name: str
-    points: Floats
-    limit: float
-
-
 def build_targets(
     tables: Sequence[schema.NamedTarget], wavelength: float, *, need_focus: bool
 ) -> tuple[Target, ...]:
@@ -85,18 +76,20 @@ def build_targets(
     return tuple(targets)
 
 
-def _steps(side: float, step: float) -> int:
+def whole_steps(side: float, step: float) -> int:
+    """How many steps fit along a side."""
     return math.floor(min(side / step, 1e12) * (1 + 1e-9))
 
 
-def _refuse_past(room: int, samples: float, limit: int, key: str) -> None:
+def refuse_past(room: int, samples: float, limit: int, key: str) -> None:
+    """Blame `key` if `samples` do not fit in the `room` that is left of `limit`."""
     if samples > room:
         raise KeyProblem(key, f"{samples:,.0f} samples take the study over its limit of {limit:,}")
 
 
 def _plane_target(key: str, name: str, table: schema.PlaneTarget, wavelength: float, room: int) -> Target:
-    counts = [_steps(side, table.step) + 1 for side in table.size]
-    _refuse_past(room, math.prod(counts), MAX_SAMPLES, "step")
+    counts = [whole_steps(side, table.step) + 1 for side in table.size]
+    refuse_past(room, math.prod(counts), MAX_SAMPLES, "step")
     if min(counts) < 2:
         raise KeyProblem("step", 'is larger than the plane; for single samples use type = "points"')
     x, y = (
@@ -112,49 +105,15 @@ def _points_target(key: str, name: str, table: schema.PointsTarget, wavelength: 
     if table.file is None:
         points = np.array([sample.position for sample in table.points])
         level, phase, weights = np.array([(s.level, s.phase, s.weight) for s in table.points]).T
+        names = [sample.name for sample in table.points]
     else:
         with blame("file"):
-            places = table_files.read_places(table.file, "xyz", table.unit, wavelength)
+            places = table_files.read_samples(table.file, table.unit, wavelength)
         points, level, phase, weights = places.points, places.level, places.phase, places.weight
-    _refuse_past(room, len(points), MAX_SAMPLES, "file" if table.file else "points")
-    return Target(key, name, points, table.amplitude * level * np.exp(1j * phase), weights)
-
-
-def build_regions(tables: Sequence[schema.KeepOut], wavelength: float) -> tuple[Region, ...]:
-    """Sample every keep-out region. A solid is sampled inside and on its surface."""
-    regions: list[Region] = []
-    room = MAX_KEEP_OUT_SAMPLES
-    for number, table in enumerate(tables, 1):
-        key = "keep_out" if len(tables) == 1 else f"keep_out[{number}]"
-        with blame(key):
-            points = _region_points(table, wavelength, room)
-            _refuse_past(room, len(points), MAX_KEEP_OUT_SAMPLES, "")
-        room -= len(points)
-        regions.append(Region(key, table.name or f"keep-out {number}", points, table.limit))
-    return tuple(regions)
-
-
-def _region_points(table: schema.KeepOut, wavelength: float, room: int) -> Floats:
-    if isinstance(table, schema.KeepOutPoints):
-        with blame("file"):
-            return table_files.read_places(table.file, "xyz", table.unit, wavelength).points
-    assert isinstance(table, schema.KeepOutSphere | schema.KeepOutBox)
-    is_box = isinstance(table, schema.KeepOutBox)
-    sides = table.size if isinstance(table, schema.KeepOutBox) else (2 * table.radius,) * 3
-    counts = [_steps(side * (1 - 1e-6), table.step) + 2 for side in sides]
-    _refuse_past(room, math.prod(counts) * (1 if is_box else 0.5), MAX_KEEP_OUT_SAMPLES, "step")
-    axes = [np.linspace(-side / 2, side / 2, count) for side, count in zip(sides, counts, strict=True)]
-    points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 3)
-    if not is_box:
-        radius = sides[0] / 2
-        inside = points[np.linalg.norm(points, axis=1) < radius - table.step / 4]
-        points = np.vstack([inside, radius * _spread_on_sphere(4 * math.pi * (radius / table.step) ** 2)])
-    return np.asarray(points + table.centre)
-
-
-def _spread_on_sphere(at_least: float) -> Floats:
-    """Unit vectors on a Fibonacci spiral."""
-    count = max(math.ceil(at_least), 32)
-    z = 1 - (2 * np.arange(count) + 1) / count
-    turn = np.sqrt(1 - z**2) * np.exp(1j * math.pi * (3 - math.sqrt(5)) * np.arange(count))
-    return np.column_stack([turn.real, turn.imag, z])
+        names = places.names
+    refuse_past(room, len(points), MAX_SAMPLES, "file" if table.file else "points")
+    samples = defaultdict(list)
+    for sample, label in enumerate(names):
+        samples[label].append(sample)
+    labels = [Label(label, np.array(numbers)) for label, numbers in samples.items() if label]
+    return Target(key, name, points, table.amplitude * level * np.exp(1j * phase), weights, None, labels)

@@ -5,21 +5,20 @@ import hashlib
 import json
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from nearfocus.geometry import MESH_PRESETS, MeshQuality, PatchArray
+from nearfocus.synthesis import evaluate
+from nearfocus.transform import ArrayModel
+
 from . import console
-from .schema import VerificationTable
+from .design import Design
+from .problem import Problem
 from .schema_base import StudyError
 from .study import Study
 from .targets import Complexes
-
-if TYPE_CHECKING:
-    from nearfocus.geometry import MeshQuality, PatchArray
-    from nearfocus.transform import ArrayModel
-
-    from .design import Design
 
 FILE = "verification.json"
 RUN_FOLDER = "verification-runs"
@@ -43,26 +42,23 @@ class Check:
     phase_deg: float
     dispersion_phase_deg: float
 
-    def passes(self, tolerance: VerificationTable) -> bool:
-        return bool(
-            self.error_db <= tolerance.max_error_db
-            and self.aligned_error_db <= tolerance.max_aligned_error_db
-        )
-
     @property
     def realised_over_asked(self) -> Complexes:
         """(N,); NaN at ports asked for under 1 % of the peak current, where a ratio means little."""
         driven = np.abs(self.asked_currents) >= 0.01 * np.abs(self.asked_currents).max()
         return np.where(driven, self.realised_currents / np.where(driven, self.asked_currents, 1), np.nan)
 
-    def summary(self, tolerance: VerificationTable) -> dict[str, Any]:
-        ratio = self.realised_over_asked
+    def summary(self, problem: Problem) -> dict[str, Any]:
+        """The entry of summary.json, judged by the study's tolerances."""
+        tolerance, ratio = problem.study.settings.verification, self.realised_over_asked
         return {
-            "passed": self.passes(tolerance),
+            "passed": self.error_db <= tolerance.max_error_db
+            and self.aligned_error_db <= tolerance.max_aligned_error_db,
             **{name: getattr(self, name) for name in _NUMBERS},
             "max_error_db": tolerance.max_error_db,
             "max_aligned_error_db": tolerance.max_aligned_error_db,
             "probes": len(self.probed),
+            "probed_contrast_db": _contrast_db(self.probed[problem.counted], problem.wanted[problem.counted]),
             "currents_used": self.currents_used,
             "realised_against_asked": {
                 "worst_amplitude_percent": float(100 * np.nanmax(np.abs(np.abs(ratio) - 1))),
@@ -77,26 +73,25 @@ class Check:
         return json.dumps(stored).encode()
 
 
-def geometry_of(study: Study, model: "ArrayModel") -> "tuple[PatchArray, MeshQuality] | None":
-    """What openEMS would simulate for this study; None for a model that came from elsewhere."""
+def _contrast_db(field: Complexes, wanted: Complexes) -> float | None:
+    usable = field.any() and np.isfinite(field).all()
+    return evaluate(field[:, None], wanted, [1.0]).contrast_db if usable else None
+
+
+def require_geometry(study: Study, model: ArrayModel) -> tuple[PatchArray, MeshQuality]:
+    """What openEMS is to simulate. A model that came from another solver is refused."""
     if study.array is not None:
-        from nearfocus.geometry import MESH_PRESETS
-
         return study.array, MESH_PRESETS[study.mesh]
-    from nearfocus.simulate import simulated_setup
+    from nearfocus import simulate
 
-    return simulated_setup(model)
-
-
-def require_geometry(study: Study, model: "ArrayModel") -> "tuple[PatchArray, MeshQuality]":
-    geometry = geometry_of(study, model)
+    geometry = simulate.simulated_setup(model)
     if geometry is None:
         cause = "this model was not simulated by nearfocus, so openEMS has no geometry to verify it on"
         raise StudyError(study.path, ("model", cause))
     return geometry
 
 
-def run_check(design: "Design", out: Path) -> Check:
+def run_check(design: Design, out: Path) -> Check:
     """Drive all ports in openEMS with the design's currents, and probe its samples."""
     from nearfocus import simulate
 
@@ -121,7 +116,7 @@ def run_check(design: "Design", out: Path) -> Check:
     )
 
 
-def stored_check(design: "Design", out: Path) -> Check | None:
+def stored_check(design: Design, out: Path) -> Check | None:
     """The check stored in `out`, if it is of this very array, these samples and these currents."""
     check = read_check(out / FILE)
     if check is None or check.setup != _setup(design):
@@ -156,7 +151,7 @@ def read_check(path: Path) -> Check | None:
     )
 
 
-def _setup(design: "Design") -> str:
+def _setup(design: Design) -> str:
     problem, study = design.problem, design.problem.study
     simulated = problem.model.provenance
     geometry = [study.array and dataclasses.asdict(study.array), study.array and study.mesh]

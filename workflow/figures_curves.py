@@ -1,0 +1,88 @@
+"""Curves: what errors in the feed do, and what other settings would give."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from .design import Design
+from .drawing import BLUE, GREEN, GREY, ORANGE, PURPLE, Picture, sheet
+from .robustness import Sweep
+from .targets import Floats
+from .units import prefix_for
+
+_COLOURS = (BLUE, ORANGE, GREEN, PURPLE)
+_MARKERS = "osD^"
+
+
+def _trials(axes: Axes, sweep: Sweep, values: Floats, name: str, number: int) -> Floats:
+    """Mean and range of `values` (L, trials), the `number`th series in its panel. Returns their abscissae."""
+    scale, unit = prefix_for(sweep.levels[-1], "A") if sweep.unit == "A" else (1.0, sweep.unit)
+    levels = sweep.levels / scale
+    beside = levels + number * 0.008 * levels[-1]  # keeps the bars of two series apart
+    axes.vlines(beside, values.min(axis=1), values.max(axis=1), color=_COLOURS[number], linewidth=0.9)
+    axes.plot(beside, values.mean(axis=1), _MARKERS[number], color=_COLOURS[number], label=name)
+    axes.set_xlabel(rf"standard deviation $\sigma$ of the {sweep.kind} [{unit}]")
+    axes.grid(visible=True)
+    return beside
+
+
+def growth_curve(axes: Axes, sweep: Sweep, metric: str, name: str = "", number: int = 0) -> None:
+    """The error's relative growth in the trials, and its expectation. After an exact fit, the error itself."""
+    analysis, symbol = sweep.analysis, rf"$\epsilon_{metric[-1]}$"
+    if sweep.has_growth:
+        values, expected = 100 * analysis.growth, 100 * (analysis.expected / analysis.nominal - 1)
+    else:
+        values, expected = analysis.errors, analysis.expected
+    axes.plot(_trials(axes, sweep, values, name, number), expected, color=_COLOURS[number], linewidth=0.8)
+    axes.set_ylabel(f"growth of {symbol} [%]" if sweep.has_growth else f"{symbol} [V²/m²]")
+
+
+def tolerance_figure(design: Design) -> Picture:
+    """The error and the contrast under amplitude errors and under phase errors."""
+    robustness = design.robustness
+    rows = 1 if robustness.phase.analysis.contrast_db is None else 2
+    with sheet(9, 0.6 + 2.2 * rows, design.problem.note) as page:
+        panels = page.panels(rows, 2, sharex="col")
+        for column, sweep in enumerate((robustness.amplitude, robustness.phase)):
+            growth_curve(panels[column], sweep, robustness.metric)
+            panels[column].set_title(f"{sweep.kind.capitalize()} errors")
+            if sweep.analysis.contrast_db is not None:
+                _trials(panels[2 + column], sweep, sweep.analysis.contrast_db, "", 0)
+                panels[2 + column].set_ylabel("contrast [dB]")
+                panels[column].set_xlabel("")
+        return page.finish(
+            "tolerance",
+            f"Independent Gaussian errors at each port. Dots are the means of {robustness.settings.trials} "
+            "trials, bars their range, and lines the expectation in closed form.",
+        )
+
+
+def trade_off_figure(design: Design) -> Picture | None:
+    """Incident power and ripple against contrast, with this design among them."""
+    curves, metrics = design.trade_off, design.result.metrics
+    if curves is None or metrics.contrast_db is None:
+        return None
+    scale, unit = prefix_for(float(np.median(curves.incident_power)), "W")
+    quantities = {
+        f"incident power [{unit}]": (curves.incident_power / scale, metrics.incident_power / scale),
+        "ripple": (curves.ripple, metrics.ripple),
+    }
+    with sheet(9, 3.3, design.problem.note) as page:
+        panels = page.panels(1, 2)
+        for axes, (label, (values, own)) in zip(panels, quantities.items(), strict=True):
+            for row, (ridge, colour, marker) in enumerate(
+                zip(curves.ridges, _COLOURS, _MARKERS, strict=False)
+            ):
+                style = {"color": colour, "marker": marker, "markersize": 3, "linewidth": 1}
+                axes.plot(curves.contrast_db[row], values[row], label=f"ridge {ridge:g}", **style)
+            axes.plot(metrics.contrast_db, own, "*", color="k", mec="w", markersize=13, label="this design")
+            axes.set(xlabel="contrast [dB]", ylabel=label)
+            axes.grid()
+        if curves.incident_power.max() > 20 * curves.incident_power.min():
+            panels[0].set_yscale("log")
+        panels[1].legend(loc="upper left", bbox_to_anchor=(1, 1), labelcolor=GREY)
+        weights = curves.shadow_weights
+        return page.finish(
+            "trade-off",
+            f"The trade-off in shape, with no limits. Along each curve the shadow weight grows from "
+            f"{weights[0]:g} to {weights[-1]:g}. Pick a point with ripple or power_budget under [method].",
+        )
