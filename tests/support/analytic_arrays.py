@@ -91,3 +91,25 @@ def small_problem():
     x, y, _ = points.T
     target = 1.0 * ((np.hypot(x - 1.3, y - 1) <= 0.9) | (np.hypot(x + 1.3, y + 0.7) <= 0.9))
     return array, points, array.field_matrix(points), target
+
+
+def ball(centre, radius, step):
+    """(K, 3) points of a cubic lattice that fill a ball."""
+    axis = step * np.arange(-int(radius / step), int(radius / step) + 1)
+    offsets = np.stack(np.meshgrid(axis, axis, axis), axis=-1).reshape(-1, 3)
+    return offsets[np.linalg.norm(offsets, axis=1) <= radius] + np.asarray(centre)
+
+
+def other_shapes(points):
+    """Targets unlike the four benchmarks, by name, for a table about 8 wide."""
+    x, y = points[:, 0], points[:, 1]
+    regions = {
+        "cross": (np.minimum(abs(x), abs(y)) <= 0.75) & (np.maximum(abs(x), abs(y)) <= 3),
+        "triangle": (y >= -2) & (abs(x) <= 0.6 * (2.5 - y)),
+        "bars": (abs(abs(x) - 2) <= 0.75) & (abs(y) <= 2.5),
+        "disc": np.hypot(x - 1, y + 1) <= 1.5,
+        "pair": (np.hypot(x - 2, y - 1) <= 1) | (np.hypot(x + 2, y + 1) <= 1),
+        "half": x > 0,
+        "spot": np.hypot(x - 1, y) <= 0.6,
+    }
+    return {name: 1.0 * region for name, region in regions.items()}

@@ -1,0 +1,25 @@
+"""The cost of `shape` written plainly from its documentation, and the simple methods that it must beat."""
+
+import numpy as np
+
+
+def documented_cost(z, target, shadow_weight, *, ridge=0.3, weights=1.0):
+    """`rows` and `wanted`, with J(x) = |rows x - wanted|^2."""
+    g = (z.conj().T * weights) @ z
+    strength = np.trace(g @ g).real / np.trace(g).real
+    root = np.sqrt(weights * np.where(target != 0, 1, shadow_weight))
+    rows = np.vstack([root[:, None] * z, np.sqrt(ridge * strength) * np.eye(z.shape[1])])
+    return rows, np.concatenate([root * target, np.zeros(z.shape[1])])
+
+
+def cost_at_best_gain(z, target, currents, shadow_weight):
+    """The least J of any real multiple of `currents`."""
+    rows, wanted = documented_cost(z, target, shadow_weight)
+    made = rows @ currents
+    return np.linalg.norm(wanted) ** 2 - np.vdot(wanted, made).real ** 2 / np.linalg.norm(made) ** 2
+
+
+def rounded(currents, bits):
+    """`currents` with each phase moved to the nearest that `bits` can set."""
+    step = 2 * np.pi / 2**bits
+    return abs(currents) * np.exp(1j * step * np.round(np.angle(currents) / step))
