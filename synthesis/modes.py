@@ -11,7 +11,7 @@ from .objective import Balance, Focus, Samples
 
 _FAINTEST_MODE = 1e-14  # of the strongest, in power
 _LEAST_RIDGE = 1e-3  # of the shadow weight; below it the modes left out begin to matter
-_TOLERANCE = 1e-6
+_TOLERANCE = 3e-6  # at a ridge of 1; less ridge lets a residual grow into a larger error
 _STEPS = 40
 
 
@@ -41,8 +41,9 @@ class Modes:
                 return None
             excess = (1 - balance.shadow_weight) * focus.weights
             dark = balance.shadow_weight * self._values + balance.ridge * self._strength
+            tolerance = _TOLERANCE * min(balance.ridge, 1.0)
             amounts, converged = conjugate_gradients(
-                lambda heading: adjoint_times(rows, excess * (rows @ heading)), pull, dark, _TOLERANCE, _STEPS
+                lambda heading: adjoint_times(rows, excess * (rows @ heading)), pull, dark, tolerance, _STEPS
             )
             return np.asarray(self._vectors @ amounts) if converged else None
 

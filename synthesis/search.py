@@ -34,7 +34,7 @@ class Search:
 
     def __init__(self, cost: Cost, feed: Feed) -> None:
         self.cost, self.feed = cost, feed
-        self._smooth = self._continuous()
+        self._smooth = self._aligned(self._continuous())
         self.unlimited = self._quantised(Limits(), self._smooth)
 
     def within(self, limits: Limits) -> Found:
@@ -78,6 +78,13 @@ class Search:
             else:
                 low = middle
         return found, gain
+
+    def _aligned(self, found: Found) -> Found:
+        """A free target phase leaves the common phase open: take the one nearest the target's own."""
+        if not isinstance(self.cost, MagnitudeCost):
+            return found
+        turn = np.exp(-1j * np.angle(np.vdot(self.cost.pull, found.currents)))
+        return found._replace(currents=turn * found.currents)
 
     def _continuous(self) -> Found:
         cost = self.cost
