@@ -7,7 +7,7 @@ import numpy as np
 
 from nearfocus.transform import AccuracyWarning, ArrayModel
 
-from .drawing import FieldMap, decibels
+from .drawing import FieldMap, decibels, minus
 from .targets import Complexes, Floats
 from .units import SPEED_OF_LIGHT
 
@@ -40,7 +40,7 @@ def vertical_cuts(
     fixed = np.full_like(z, through)
     points = np.column_stack([moving, fixed, z] if along == "x" else [fixed, moving, z])
     other = "y" if along == "x" else "x"
-    title = f"{other} = {round(through / wavelength, 2) + 0.0:g} λ"
+    title = minus(f"{other} = {round(through / wavelength, 2) + 0.0:g} λ")
     cuts = []
     with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
         known = np.linalg.norm(points, axis=1) >= _nearest_trusted(model)

@@ -26,7 +26,7 @@ _LEAST_COPOLAR_SHARE = 0.25  # a linear array gives a circular target a half
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """`methods` holds `result` alone, and `trade_off` is None, for a problem too large to solve many times."""
+    """In a problem too large to solve many times, `methods` is `result` alone and `trade_off` is None."""
 
     problem: Problem
     result: Result

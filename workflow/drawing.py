@@ -25,13 +25,15 @@ BLUE, ORANGE, GREEN, PURPLE = "#0072b2", "#d55e00", "#009e73", "#cc79a7"
 GREY, CYAN = "#6b7280", "#5ee6ff"
 SPAN_DB = 30.0
 FLOOR_DB = -300.0  # stands for exactly zero
-_DOTS_PER_INCH = 150
+_DOTS_PER_INCH = 200
 _STYLE = {
     "font.size": 9,
     "axes.titlesize": 10,
     "axes.linewidth": 0.6,
     "axes.axisbelow": True,
     "axes.formatter.useoffset": False,
+    "figure.constrained_layout.w_pad": 0.08,
+    "figure.constrained_layout.h_pad": 0.05,
     "grid.color": "#e3e5e8",
     "grid.linewidth": 0.6,
     "legend.fontsize": 8,
@@ -46,6 +48,11 @@ _STYLE = {
 def decibels(field: ArrayLike) -> Floats:
     """20 log10 |field|; NaN stays NaN."""
     return np.asarray(20 * np.log10(np.maximum(np.abs(field), 10 ** (FLOOR_DB / 20))))
+
+
+def minus(text: str) -> str:
+    """With the minus sign that the axes use."""
+    return text.replace("-", "\N{MINUS SIGN}")
 
 
 def plain(text: str, longest: int = 40) -> str:

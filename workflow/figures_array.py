@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 
 from .design import Design
 from .drawing import BLUE, GREY, ORANGE, Picture, decibels, sheet
-from .targets import Floats
+from .targets import Complexes, Floats
 from .units import prefix_for
 
 _LARGEST_SWEEP_BYTES = 20 * 2**20  # a larger Touchstone file takes too long to read for one panel
@@ -61,7 +61,9 @@ def _elements(axes: Axes, design: Design, values: Floats, colours: str, norm: No
     elements = PatchCollection(marks, cmap=colours, norm=norm, edgecolor="#333333", linewidth=0.3)
     elements.set_array(np.ma.masked_invalid(values))
     axes.add_collection(elements)
-    if len(centres) <= _MOST_NUMBERED:
+    if len(centres) > _MOST_NUMBERED:
+        axes.plot(*centres[np.isnan(values)].T, "x", color="k", markersize=3, markeredgewidth=0.7)
+    else:
         shades = elements.to_rgba(np.ma.masked_invalid(values))
         for port, ((x, y), shade) in enumerate(zip(centres, shades, strict=True), 1):
             dark = shade[3] > 0 and shade[:3] @ [0.3, 0.59, 0.11] < 0.5
@@ -85,9 +87,7 @@ def s_parameter_figure(design: Design, touchstone: Path | None) -> Picture | Non
     s_matrix, reflection = design.problem.model.s_matrix, design.active_reflection
     if s_matrix is None or reflection is None:
         return None
-    swept = (
-        touchstone is not None and touchstone.is_file() and touchstone.stat().st_size < _LARGEST_SWEEP_BYTES
-    )
+    swept = _read_sweep(touchstone, design.problem.model.frequency, s_matrix) if touchstone else None
     ports = len(s_matrix)
     with sheet(10.5 if swept else 8, 3.3, design.problem.note) as page:
         panels = page.panels(1, 3 if swept else 2)
@@ -109,7 +109,7 @@ def s_parameter_figure(design: Design, touchstone: Path | None) -> Picture | Non
         active.margins(x=0.08, y=0.3)
         active.legend(loc="lower left")
         if swept:
-            _sweep(panels[0], touchstone, design.problem.model.frequency)
+            _draw_sweep(panels[0], *swept, design.problem.model.frequency)
         return page.finish(
             "s-parameters",
             "S-parameters. The active reflection is what a port sees with these currents at all ports; "
@@ -117,10 +117,21 @@ def s_parameter_figure(design: Design, touchstone: Path | None) -> Picture | Non
         )
 
 
-def _sweep(axes: Axes, touchstone: Path | None, frequency: float) -> None:
-    from skrf.io.touchstone import Touchstone
+def _read_sweep(touchstone: Path, frequency: float, s_matrix: Complexes) -> tuple[Floats, Complexes] | None:
+    """Frequencies (F,) [Hz] and S (F, N, N), if the file is sound and is of the array with this S-matrix."""
+    try:
+        if touchstone.stat().st_size > _LARGEST_SWEEP_BYTES:
+            return None
+        from skrf.io.touchstone import Touchstone
 
-    frequencies, s = Touchstone(str(touchstone)).get_sparameter_arrays()
+        frequencies, s = Touchstone(str(touchstone)).get_sparameter_arrays()
+        same = np.allclose(s[np.abs(frequencies - frequency).argmin()], s_matrix, atol=1e-4)
+    except (OSError, ValueError, IndexError):
+        return None
+    return (frequencies, s) if same and len(frequencies) > 1 else None
+
+
+def _draw_sweep(axes: Axes, frequencies: Floats, s: Complexes, frequency: float) -> None:
     scale, unit = prefix_for(frequency, "Hz")
     levels = decibels(s)
     own = np.eye(s.shape[1], dtype=bool)

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .design import Design
-from .drawing import BLUE, GREEN, GREY, ORANGE, PURPLE, Picture, sheet
+from .drawing import BLUE, GREEN, ORANGE, PURPLE, Picture, sheet
 from .robustness import Sweep
 from .targets import Floats
 from .units import prefix_for
@@ -22,11 +22,11 @@ def _trials(axes: Axes, sweep: Sweep, values: Floats, name: str, number: int) ->
     axes.plot(beside, values.mean(axis=1), _MARKERS[number], color=_COLOURS[number], label=name)
     axes.set_xlabel(rf"standard deviation $\sigma$ of the {sweep.kind} [{unit}]")
     axes.grid(visible=True)
-    return beside
+    return np.asarray(beside)
 
 
 def growth_curve(axes: Axes, sweep: Sweep, metric: str, name: str = "", number: int = 0) -> None:
-    """The error's relative growth in the trials, and its expectation. After an exact fit, the error itself."""
+    """The error's growth in the trials, and its expectation. After an exact fit, the error itself."""
     analysis, symbol = sweep.analysis, rf"$\epsilon_{metric[-1]}$"
     if sweep.has_growth:
         values, expected = 100 * analysis.growth, 100 * (analysis.expected / analysis.nominal - 1)
@@ -72,14 +72,15 @@ def trade_off_figure(design: Design) -> Picture | None:
             for row, (ridge, colour, marker) in enumerate(
                 zip(curves.ridges, _COLOURS, _MARKERS, strict=False)
             ):
-                style = {"color": colour, "marker": marker, "markersize": 3, "linewidth": 1}
-                axes.plot(curves.contrast_db[row], values[row], label=f"ridge {ridge:g}", **style)
+                contrast, name = curves.contrast_db[row], f"ridge {ridge:g}"
+                axes.plot(contrast, values[row], marker=marker, color=colour, ms=3, lw=1, label=name)
             axes.plot(metrics.contrast_db, own, "*", color="k", mec="w", markersize=13, label="this design")
             axes.set(xlabel="contrast [dB]", ylabel=label)
             axes.grid()
         if curves.incident_power.max() > 20 * curves.incident_power.min():
             panels[0].set_yscale("log")
-        panels[1].legend(loc="upper left", bbox_to_anchor=(1, 1), labelcolor=GREY)
+            panels[0].yaxis.set_major_formatter("{x:g}")
+        panels[1].legend(loc="upper left", bbox_to_anchor=(1, 1))
         weights = curves.shadow_weights
         return page.finish(
             "trade-off",

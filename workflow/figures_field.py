@@ -87,7 +87,7 @@ def field_figures(design: Design) -> Iterator[Picture]:
                 wanted = _map(problem, target, "Target", np.where(target.weights > 0, target.wanted, np.nan))
                 page.draw_map(left, wanted, top)
                 image = page.draw_map(
-                    right, _map(problem, target, f"Achieved by {design.result.label}", field), top
+                    right, _map(problem, target, f"Achieved: {design.result.label}", field), top
                 )
                 _outline_focus(right, wanted, target)
                 _label(left, problem, target)
@@ -116,7 +116,7 @@ def methods_figure(design: Design) -> Picture | None:
     columns = 3 if len(design.methods) <= 6 else 4
     lines = math.ceil(len(design.methods) / columns)
     maps = [_map(problem, target, result.label, result.field[rows]) for result in design.methods]
-    top = ceiling_db(decibels(target.wanted)) + 3
+    top = ceiling_db(decibels(target.wanted), *(field.values for field in maps))
     with sheet(9.6, lines * (_height(target, 8.0 / columns) - 0.3) + 0.2, problem.note) as page:
         panels = page.panels(lines, columns, sharex=True, sharey=True)
         for axes, field in zip(panels, maps, strict=False):
@@ -125,7 +125,10 @@ def methods_figure(design: Design) -> Picture | None:
             axes.label_outer()
         for axes in panels[len(maps) :]:
             axes.set_axis_off()
-        page.colour_bar(image, panels, problem.field_label, extend="both", aspect=35)
+        for axes in panels[len(maps) - columns : len(maps)]:
+            axes.tick_params(labelbottom=True)
+            axes.set_xlabel("x [λ]")
+        page.colour_bar(image, panels, problem.field_label, extend="min", aspect=35)
         return page.finish("methods", f"The methods side by side: {_where(problem, target)}.")
 
 
@@ -144,8 +147,8 @@ def cuts_figure(design: Design) -> Picture:
         page.colour_bar(image, panels, "total |E| [dBV/m]", extend="min")
         return page.finish(
             "cuts",
-            "Total |E| on vertical cuts. The array is at z = 0; the model does not hold in the grey zone round "
-            "it. Dashed lines are target planes"
+            "Total |E| on vertical cuts. The array is at z = 0; the model does not hold in the grey zone "
+            "round it. Dashed lines are target planes"
             + (", outlines keep-out regions." if design.result.exposure else "."),
         )
 

@@ -11,7 +11,7 @@ from importlib import resources
 from .drawing import FieldMap, Picture
 from .provenance import own_version
 
-_SCREEN_SCALE = 0.7  # CSS pixels per pixel of a figure
+_SCREEN_SCALE = 0.5  # CSS pixels per pixel of a figure
 
 
 def paragraph(text: str, kind: str = "") -> str:

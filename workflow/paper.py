@@ -12,7 +12,7 @@ from nearfocus.transform import ArrayModel
 
 from . import folder, page
 from .cuts import vertical_cuts
-from .drawing import CYAN, FieldMap, Picture, ceiling_db, decibels, outline, sheet
+from .drawing import CYAN, FieldMap, Picture, ceiling_db, decibels, minus, outline, sheet
 from .figures_curves import growth_curve
 from .paper_table import compare
 from .problem import coupling_note
@@ -34,7 +34,7 @@ _SOURCE = (
 )
 _TARGET_NOTE = (
     'The paper\'s target picture is not available, so the benchmark target "devices" stands in for it, on '
-    "the paper's table of 33 x 33 samples, 12 wavelengths from the array. Nothing is tuned to match the paper."
+    "the paper's table of 33 x 33 samples, 12 wavelengths from the array. Nothing is tuned to match."
 )
 
 
@@ -149,7 +149,7 @@ def _field_figure(views: _Views, focus: Floats, note: str) -> Picture:
             image = figure.draw_map(around, wide, top, max(40, top + 30))
             figure.colour_bar(image, [around], "$|E_y|$ [dBV/m]", extend="min")
             outline(around, table, table, np.ones(focus.shape, bool))
-            around.set_title(f"round the table: peak {views.peak_outside(name):.0f} dBV/m")
+            around.set_title(minus(f"outside the table: up to {views.peak_outside(name):.0f} dBV/m"))
 
             cut = views.cuts[name]
             top = ceiling_db(cut.values)
@@ -173,7 +173,7 @@ def _error_figure(sweeps: dict[str, Robustness], note: str) -> Picture:
             growth_curve(right, robustness.phase, "eps4", name, number)
         left.set_title("(a) Amplitude errors")
         right.set_title("(b) Phase errors")
-        left.legend()
+        left.legend(loc="upper left")
         return figure.finish(
             "fig4",
             f"Fig. 4. Growth of eps4 under Gaussian errors. Dots are the means of {_SWEEP.trials} trials, "

@@ -114,16 +114,17 @@ def _explanations(
         "target, and ours is a stand-in. Their ratios say more: equal amplitudes multiply eps4 by "
         f"{equal / split:.2f} here and by {151 / 117.2:.2f} in the paper.",
         f"Z has a condition number of {condition:.0e} here. Unregularised currents are set by its smallest "
-        "singular values, which depend on the numerical noise in the patterns. The size of the LSM currents, "
-        "and of the power and stray field that go with them, cannot be repeated from one solver to another.",
-        "The current needed for 1 V/m depends on the target and on the patch's match and loss. The paper gives "
-        "no feed position, loss tangent or board outline, so ours are choices; paper.json records the model's.",
+        "singular values, which depend on the numerical noise in the patterns and on their rounding in the "
+        "stored model. The size of the LSM currents, and of the power and stray field that go with them, "
+        "cannot be repeated by another solver.",
+        "The current needed for 1 V/m depends on the target and on the patch's match and loss. The paper "
+        "gives no feed position, loss tangent or board outline; paper.json records our choices.",
         'The paper does not define its "input power". Its figures fit the sum over the ports of 50 ohm times '
         "the squared current over 2, so that is inferred and used for ours in that row. It is four times the "
         "power incident on 50 ohm ports, which nearfocus reports everywhere else. It goes with the square of "
         "the currents, so 2 and 3 apply.",
-        f"Ours is the largest co-polar field on the table's plane within {half_view:g} wavelengths of the axis "
-        "in x and y, outside the table. The paper does not say how far it looked. For LSM, 2 applies.",
+        f"Ours is the largest co-polar field on the table's plane within {half_view:g} wavelengths of the "
+        "axis in x and y, outside the table. The paper does not say how far it looked. For LSM, 2 applies.",
         "The paper's 25 % is its one figure for SRLSM under its worst conditions, for both kinds of error; "
         "ours are means of the trials. In closed form, amplitude errors of 1 mA add "
         f"{amplitude.expected[-1] - amplitude.nominal:.1f} V^2/m^2 to eps4 whatever the currents are. That "

@@ -13,10 +13,10 @@ from .wording import Summary, quantity
 
 _MOST_PARTS = 200  # rows of named shapes and samples; summary.json has them all
 _DEFINITIONS = (
-    "* marks the study's own method; the others run on the same samples with no limits. Contrast is mean |E|² "
-    "in the focus over mean |E|² in the shadow. Ripple is the standard deviation of |E| in the focus over its "
-    "mean. Efficiency is mean |E|² in the focus per incident watt [V²/m²/W]. eps1 is the squared error over "
-    "all samples, and eps4 the split, regularised error that SRLSM minimises [V²/m²]."
+    "* marks the study's own method; the others run on the same samples with no limits. Contrast is mean "
+    "|E|² in the focus over mean |E|² in the shadow. Ripple is the standard deviation of |E| in the focus "
+    "over its mean. Efficiency is mean |E|² in the focus per incident watt [V²/m²/W]. eps1 is the squared "
+    "error over all samples, and eps4 the split, regularised error that SRLSM minimises [V²/m²]."
 )
 
 
@@ -50,7 +50,8 @@ def report(design: Design, summary: Summary, pictures: Sequence[Picture]) -> byt
             ),
         ],
     }
-    subtitle = f"{problem.model.ports} ports at {with_prefix(problem.model.frequency, 'Hz', 5)}; {design.result.label}"
+    frequency = with_prefix(problem.model.frequency, "Hz", 5)
+    subtitle = f"{problem.model.ports} ports at {frequency}. Method: {design.result.label}."
     return page.document(summary["title"], subtitle, _opening(summary), sections)
 
 
@@ -100,8 +101,8 @@ def _array_facts(design: Design, summary: Summary) -> list[tuple[str, str]]:
             ),
         ]
     expansion = (
-        f"order {about['order']}, outside a sphere of radius {_size(about['radius_m'])}; estimated error from "
-        f"truncation and noise {quantity(about['estimated_error_db'], 'dB')} at the nearest sample"
+        f"order {about['order']}, outside a sphere of radius {_size(about['radius_m'])}; estimated error "
+        f"from truncation and noise {quantity(about['estimated_error_db'], 'dB')} at the nearest sample"
     )
     return [*facts, ("Field expansion", expansion)]
 
@@ -153,5 +154,5 @@ def _currents(design: Design) -> list[str]:
     columns["incident power"] = [quantity(power, "W") for power in design.incident_powers]
     if reflection is not None:
         columns["active reflection"] = [quantity(level, "dB") for level in decibels(reflection)]
-    note = "Norton source currents, as peak phasors with the time factor exp(+jωt). currents.csv has every digit."
+    note = "Norton source currents: peak phasors, time factor exp(+jωt). currents.csv has every digit."
     return [page.paragraph(note, "note"), page.table(list(columns), zip(*columns.values(), strict=True))]

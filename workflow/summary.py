@@ -38,7 +38,7 @@ def _finite(value: object) -> object:
 def summarise(design: Design, check: Check | None) -> dict[str, Any]:
     """The record of a design, and of its verification if there is one."""
     problem, study, model = design.problem, design.problem.study, design.problem.model
-    verification = check and check.summary(problem)
+    verification = check.summary(problem) if check else None
     component = problem.component
     return {
         "format": FORMAT,

@@ -118,7 +118,7 @@ def _lengths(table: Table, columns: Sequence[str], unit: float | None, wavelengt
         scale = _heading_scale(table, column, units.lengths(wavelength)) if column in table.units else unit
         if scale is None:
             raise ValueError(
-                f'{table.path}: {column} has no unit; head it "{column} (mm)", or set unit = "mm" in the study'
+                f'{table.path}: {column} has no unit; head it "{column} (mm)", or set unit = "mm"'
             )
         if unit is not None and not math.isclose(scale, unit):
             raise ValueError(

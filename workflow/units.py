@@ -91,7 +91,9 @@ def prefix_for(value: float, unit: str) -> tuple[float, str]:
     """The size and name of the multiple of `unit` that suits `value`: (0.001, "mA") for 0.00123 A."""
     if value == 0 or not math.isfinite(value):
         return 1.0, unit
-    power = min(max(math.floor(math.log10(abs(value)) / 3), -4), 4)
+    power = math.floor(math.log10(abs(value)) / 3)
+    if abs(power) > 4:
+        return 1.0, unit
     return 1000.0**power, ("p", "n", "u", "m", "", "k", "M", "G", "T")[power + 4] + unit
 
 

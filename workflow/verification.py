@@ -108,12 +108,9 @@ def run_check(design: Design, out: Path) -> Check:
             component=problem.component,
             progress=progress,
         )
-    return Check(
-        _setup(design),
-        currents_used=result.currents_used,
-        **{name: np.asarray(getattr(result, name), dtype=complex) for name in _ARRAYS},
-        **{name: float(getattr(result, name)) for name in _NUMBERS},
-    )
+    measured: dict[str, Any] = {name: float(getattr(result, name)) for name in _NUMBERS}
+    measured |= {name: np.asarray(getattr(result, name), dtype=complex) for name in _ARRAYS}
+    return Check(_setup(design), currents_used=result.currents_used, **measured)
 
 
 def stored_check(design: Design, out: Path) -> Check | None:
@@ -135,15 +132,10 @@ def read_check(path: Path) -> Check | None:
         stored = json.loads(path.read_bytes())
         version = stored["version"] if stored["format"] == _FORMAT else 0
         if version <= _VERSION:
-            return Check(
-                stored["setup"],
-                currents_used=stored["currents_used"],
-                **{
-                    name: np.array(stored[name]["real"]) + 1j * np.array(stored[name]["imag"])
-                    for name in _ARRAYS
-                },
-                **{name: float(stored[name]) for name in _NUMBERS},
-            )
+            measured: dict[str, Any] = {name: float(stored[name]) for name in _NUMBERS}
+            for name in _ARRAYS:
+                measured[name] = np.array(stored[name]["real"]) + 1j * np.array(stored[name]["imag"])
+            return Check(stored["setup"], currents_used=stored["currents_used"], **measured)
     except (OSError, ValueError, KeyError, TypeError):
         return None
     raise ValueError(

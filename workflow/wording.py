@@ -23,11 +23,11 @@ def verdict(summary: Summary) -> tuple[str, str]:
     check = summary["verification"]
     if check is None:
         return "Not verified.", "These are the model's predictions; no openEMS run has probed this field."
+    raw, aligned = (quantity(check[key], "dB") for key in ("error_db", "aligned_error_db"))
     figures = (
-        f"Over {check['probes']:,} direct probes in openEMS, the prediction's error is "
-        f"{quantity(check['error_db'], 'dB')} with nothing fitted (tolerance {check['max_error_db']:g} dB), and "
-        f"{quantity(check['aligned_error_db'], 'dB')} once a common phase of {quantity(check['phase_deg'], 'deg')} "
-        f"is removed (tolerance {check['max_aligned_error_db']:g} dB)."
+        f"Over {check['probes']:,} direct probes in openEMS, the prediction's error is {raw} with nothing "
+        f"fitted (tolerance {check['max_error_db']:g} dB), and {aligned} once a common phase of "
+        f"{quantity(check['phase_deg'], 'deg')} is removed (tolerance {check['max_aligned_error_db']:g} dB)."
     )
     return "Verified." if check["passed"] else "Verification failed.", figures
 
@@ -69,8 +69,8 @@ def remarks(summary: Summary) -> list[str]:
         found.append(f"The focus has {100 * method['level']:.3g} % of the field asked for.")
     for region in summary["keep_out"]:
         found.append(
-            f"{region['name']}: total |E| peaks at {quantity(region['peak_v_per_m'], 'V/m')}, and its limit of "
-            f"{quantity(region['limit_v_per_m'], 'V/m')} is {'met' if region['met'] else 'NOT met'}."
+            f"{region['name']}: total |E| peaks at {quantity(region['peak_v_per_m'], 'V/m')}, and its "
+            f"limit of {quantity(region['limit_v_per_m'], 'V/m')} is {'met' if region['met'] else 'NOT met'}."
         )
     if method["lower_bound"] is not None:
         found.append(
