@@ -13,6 +13,7 @@ from .harmonics import near_field_gain_db
 
 POOR_DB = -20.0  # an estimate above this is warned of
 _ENOUGH_DB = -140.0  # terms below this are not worth their time
+_CLEAR_OF_NOISE = 3.0  # a degree with this many times the power of those after it is signal
 _FLOOR = 1e-34  # stands for a degree with no power at all
 _DEGREES_EXTRAPOLATED = 40
 _BLOCK_POINTS = 2**13
@@ -50,7 +51,12 @@ def noise_order(spectrum: Real, kr: float) -> int:
     )
     last = min(spectrum.size - 3, int(np.argmax(too_strong)) - 1 if too_strong.any() else spectrum.size)
     first = min(math.ceil(kr), last)
-    return first + int(np.argmin(_next_terms_db(shares, safe_distance(kr))[first : last + 1]))
+    order = first + int(np.argmin(_next_terms_db(shares, safe_distance(kr))[first : last + 1]))
+    # Steeply rising noise puts the smallest term early: keep what still stands clear of the floor.
+    for degree in range(min(order + 2, last), order, -1):
+        if shares[degree] > _CLEAR_OF_NOISE * shares[degree + 1 : degree + 5].max():
+            return degree
+    return order
 
 
 def choose_order(spectrum: Real, kr: float, k_nearest: float) -> int:
@@ -66,8 +72,9 @@ def error_spectrum_db(spectrum: Real, kr: float, order: int) -> Real:
     degrees = np.arange(max(order, last) + _DEGREES_EXTRAPOLATED)
     shelf = shares[last + 1 : last + 3].mean()
     # Signal hidden under the noise is taken as a dipole's on the sphere, whose terms there grow as l^3.
-    gain = near_field_gain_db(degrees[-1], np.array([kr]))[:, 0]
-    error: Real = _db(shelf * ((degrees + 1) / (last + 2)) ** 3) + gain[last + 1] - gain
+    fall = 3 * _db(degrees + 1.0) - near_field_gain_db(degrees[-1], np.array([kr]))[:, 0]
+    seen = slice(last - 1, last + 1)
+    error: Real = fall + min(_db(shelf) - fall[last + 1], (_db(shares[seen]) - fall[seen]).max())
     error[: last + 1] = _db(shelf * (2 * degrees[: last + 1] + 1) / (2 * last + 4))  # white noise
     wrong = slice(min(order, last) + 1, max(order, last) + 1)  # signal left out, or noise let in
     error[wrong] = _db(shares[wrong])

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from .common import Complex, Real
 
-MAX_ORDER = 1000  # the Legendre recurrence starts to underflow near 1900
+MAX_ORDER = 500  # a table of Legendre functions then takes about 1 GB
 
 
 def mode_count(order: int) -> int:

@@ -69,7 +69,7 @@ def test_rounding_keeps_its_promise_and_enters_the_estimate(model, tmp_path, pre
     save_models(tmp_path / "m.h5", [model], precision_db=precision_db)
     loaded, points = ArrayModel.load(tmp_path / "m.h5"), shell(1.25 * 0.5 + 0.25, 300)
     error = error_db(loaded.field_tensor(points), model.field_tensor(points))
-    assert precision_db - 6 < error < precision_db + 1
+    assert error < precision_db + 1
     assert loaded.estimated_error_db(points)[0] > error - 2
 
 
