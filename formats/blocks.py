@@ -1,0 +1,57 @@
+"""One far field as a file holds it, in peak volts with time factor exp(+jwt)."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from ..transform.common import Complex, Real
+
+SAME_FREQUENCY = 1e-4  # relative: some files print five digits
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """F in a list of directions [deg], all (K,). Theta may run on through a pole."""
+
+    theta: Real
+    phi: Real
+    e_theta: Complex
+    e_phi: Complex
+
+
+@dataclass(frozen=True, eq=False)
+class WireRun:
+    """What a NEC-2 run says of its segments, by their numbers."""
+
+    voltages: Mapping[int, complex]  # [V] of the sources
+    currents: Mapping[int, complex]  # [A]
+    loads: Mapping[int, complex]  # [ohm], lumped
+    centres: Mapping[int, Real]  # [m]
+    has_networks: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """A far field and what its file says about it. None stands for what it does not say."""
+
+    where: str  # the file and line, to start a message with
+    field: Samples | Complex  # or the coefficients (3, M, 1) of F_x, F_y and F_z
+    frequency: float | None = None  # [Hz]
+    name: str | None = None  # of the port
+    origin: Real | None = None  # [m], the point that the phase refers to
+    position: Real | None = None  # [m] of the element
+    radius: float | None = None  # [m] of a sphere about the origin that holds the structure
+    incident_power: float | None = None  # [W]
+    radiated_power: float | None = None  # [W]
+    wave_ports: bool = False  # the solver always matches the ports that it does not drive
+    at_distance: bool = False  # the field is E [V/m] at a distance that the file does not give
+    wire_run: WireRun | None = None
+
+
+def option(name: str) -> str:
+    """How a message names an option, for the command line and the library alike."""
+    return f"--{name.replace('_', '-')} ({name}= in Python)"
+
+
+def listed(names: list[str], most: int = 6) -> str:
+    """The first few of `names`, for a message."""
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")

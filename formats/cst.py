@@ -1,0 +1,81 @@
+"""CST far-field sources (.ffs) and ASCII exports."""
+
+import re
+
+import numpy as np
+
+from .blocks import Block, Samples
+from .lines import Lines, fields
+
+_COLUMN = re.compile(r"([^\[\]]+)\[([^\]]*)\]")
+_UNITS = {"v": False, "v/m": True}  # whether the field is given at a distance
+
+
+def read_ffs(lines: Lines) -> list[Block]:
+    """One block for each frequency. Values are found by position: writers word the comments freely."""
+    lines.drop_comments("//")
+    lines.numbers(1, "the version, such as 3.0")
+    kind = lines.take("the data type")
+    if fields(kind.lower()) != ["farfield"]:
+        raise lines.error(f'the data type is "{kind:.40}"; export the source as Farfield')
+    count = lines.count(lines.numbers(1, "the number of frequencies")[0], "the number of frequencies")
+    origin = np.array(lines.numbers(3, "the position"))
+    for name, axis in (("z", [0, 0, 1]), ("x", [1, 0, 0])):
+        if not np.allclose(lines.numbers(3, f"the {name} axis"), axis, atol=1e-6):
+            raise lines.error(f"the {name} axis is rotated; export the far field in the global axes")
+    items = ("the radiated power", "the accepted power", "the stimulated power", "the frequency")
+    headers = [[lines.numbers(1, item)[0] for item in items] for _ in range(count)]
+    blocks = []
+    for radiated, accepted, stimulated, frequency in headers:
+        sizes = [lines.count(n, "a number of samples") for n in lines.numbers(2, "the phi and theta counts")]
+        where = lines.where(1)
+        rows = lines.table(sizes[0] * sizes[1], 6)
+        e_theta, e_phi = rows[:, 2:].copy().view(complex).T
+        # Negative entries stand for efficiencies or for nothing known; the first is then no power either.
+        known = min(radiated, accepted, stimulated) > 0
+        blocks.append(
+            Block(
+                where,
+                Samples(rows[:, 1], rows[:, 0], e_theta, e_phi),
+                frequency if frequency > 0 else None,
+                origin=origin,
+                incident_power=stimulated if stimulated > 0 else None,
+                radiated_power=radiated if known else None,
+                wave_ports=True,
+            )
+        )
+    lines.expect_end()
+    return blocks
+
+
+def read_cst_text(lines: Lines) -> list[Block]:
+    """The one far field of an ASCII export. Only its heading says which quantity it holds."""
+    heading = re.sub(r'[\s,;"]', "", lines.take().lower())
+    columns = _COLUMN.findall(heading)
+    names = [name for name, _ in columns]
+    if names[:2] != ["theta", "phi"] or len(columns) < 7:
+        raise lines.error("expected the columns theta, phi, total, then magnitude and phase twice")
+    unit = re.sub(r"[()]", "", columns[3][1])
+    if unit.removeprefix("db") not in _UNITS:
+        raise lines.error(
+            f'"{names[2]}" in [{columns[2][1]}] gives no absolute field; export the E-pattern [V] or '
+            "E-field [V/m], or a far-field source (.ffs)"
+        )
+    if names[3:7] != ["abs(theta)", "phase(theta)", "abs(phi)", "phase(phi)"]:
+        raise lines.error(
+            f"the components are {names[3]} and {names[5]}, whose basis the file does not give; "
+            "export linear theta and phi components"
+        )
+    if not all(columns[place][1].startswith("deg") for place in (0, 1, 4, 6)):
+        raise lines.error("angles and phases must be in degrees")
+    if lines.peek().startswith("--"):
+        lines.take()
+    if not lines:
+        raise lines.error("the file ends after its heading; is it cut off?")
+    where = lines.where(1)
+    rows = lines.table(lines.remaining, len(columns))
+    sizes = 10 ** (rows[:, [3, 5]] / 20) if unit.startswith("db") else rows[:, [3, 5]]
+    e_theta, e_phi = (sizes * np.exp(1j * np.radians(rows[:, [4, 6]]))).T
+    samples = Samples(rows[:, 0], rows[:, 1], e_theta, e_phi)
+    where += f" to {lines.where().rpartition(' ')[2]}"  # no count is given, so a cut shows only as a gap
+    return [Block(where, samples, wave_ports=True, at_distance=_UNITS[unit.removeprefix("db")])]

@@ -1,0 +1,76 @@
+"""Which format a file is in."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from . import cst, feko, hfss, indexes, nec, ticra_cut, ticra_sph
+from .blocks import Block
+from .lines import Lines, numbers_in
+
+
+@dataclass(frozen=True)
+class Format:
+    """A reader, and how to tell its files: by their extension, and by a line near their top."""
+
+    name: str
+    suffix: str | None  # None if the extension says nothing
+    signature: str | None  # a regular expression; None if the file starts with numbers or free text
+    read: Callable[[Lines], list[Block] | indexes.Index]
+
+
+_FFD = Format("an HFSS far field", ".ffd", None, hfss.read_ffd)
+_CUT = Format("a TICRA cut file", ".cut", None, ticra_cut.read_cut)
+_SPH = Format("a TICRA spherical-wave file", ".sph", None, ticra_sph.read_sph)
+_FORMATS = (
+    _FFD,
+    _CUT,
+    _SPH,
+    Format("a CST far-field source", ".ffs", r"// *cst farfield|(farfield|multipoles)$", cst.read_ffs),
+    Format("a Feko field file", ".ffe", r"## *file type", feko.read_ffe),
+    Format("a CST text export", None, r'"?theta *\[', cst.read_cst_text),
+    Format("a NEC-2 listing", None, r"[|* ]*numerical electromagnetics code", nec.read_nec),
+    Format("an HFSS text index", None, r"# *header begin|source[ _]*name", indexes.read_text_index),
+    Format("an HFSS XML index", ".xml", r"<\?xml|<metadata", indexes.read_xml_index),
+    Format("a PyAEDT index", ".json", r"\{", indexes.read_json_index),
+)
+_LINES_SEARCHED = 12
+
+
+def read_file(path: Path) -> tuple[str, list[Block] | indexes.Index]:
+    """The name of the file's format, and its contents."""
+    if re.fullmatch(r"\.(s\d+p|ts)", path.suffix.lower()):
+        raise ValueError(
+            f"{path}: a Touchstone file holds no patterns; give it with --touchstone beside the pattern files"
+        )
+    lines = Lines(path)
+    labelled = next((known for known in _FORMATS if known.suffix == path.suffix.lower()), None)
+    line, seen = _recognise(lines)
+    if labelled and seen and seen is not labelled and (seen.signature or not labelled.signature):
+        raise ValueError(
+            f"{path}, line {line}: this is {seen.name}, not {labelled.name} as {path.suffix} says; "
+            f"rename it to {seen.suffix or '.txt'}"
+        )
+    chosen = labelled or seen
+    if chosen is None:
+        line, text = lines.head(1)[0]
+        raise ValueError(
+            f'{path}, line {line}: "{text:.40}" starts no far-field format that nearfocus reads: HFSS .ffd '
+            "or its index, CST .ffs or text export, Feko .ffe, TICRA .cut or .sph, NEC-2 output"
+        )
+    return chosen.name.split(" ", 1)[1], chosen.read(lines)
+
+
+def _recognise(lines: Lines) -> tuple[int, Format | None]:
+    head = lines.head(_LINES_SEARCHED)
+    for line, text in head:
+        for known in _FORMATS:
+            if known.signature and re.match(known.signature, text[:200], re.IGNORECASE):
+                return line, known
+    sizes = [len(numbers_in(text[:1000]) or ()) for _, text in head]
+    for known, starts in ((_FFD, [[3, 3]]), (_CUT, [[0, 7], [7]]), (_SPH, [[0, 0, 4], [0, 0, 5]])):
+        for start in starts:
+            if sizes[: len(start)] == start:
+                return head[len(start) - 1][0], known
+    return 1, None

@@ -1,0 +1,96 @@
+"""From a list of directions, in any of the usual ranges, to a grid over the whole sphere."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..transform.common import Complex, Real
+from ..transform.grids import SphereGrid
+from .blocks import Samples
+
+_SAME_ANGLE = 0.011  # [deg]: some files print two decimals
+_MOST_MISMATCH = 0.2  # of the peak, between samples of one direction
+
+
+class PartialSphereError(ValueError):
+    """The directions leave part of the sphere out."""
+
+
+@dataclass(frozen=True, eq=False)
+class Gridded:
+    """F_theta and F_phi, (2, T, P) [V], with theta from 0 to 180 degrees and each phi once."""
+
+    grid: SphereGrid
+    fields: Complex
+
+
+def on_sphere(samples: Samples, where: str) -> Gridded:
+    """Fold and sort `samples`. Past a pole both components change sign, as the unit vectors do."""
+    theta, fields = samples.theta % 360, np.stack([samples.e_theta, samples.e_phi])
+    beyond = theta > 180 + _SAME_ANGLE
+    theta, phi = np.where(beyond, 360 - theta, theta), samples.phi + 180 * beyond
+    fields = np.where(beyond, -fields, fields)
+    rings, ring = _levels(theta)
+    meridians, meridian = _levels((phi + _SAME_ANGLE) % 360 - _SAME_ANGLE)
+    if rings.size * meridians.size > 2 * theta.size:
+        raise _partial(samples, where)
+    grid = _recognise(rings, meridians, samples, where)
+
+    values = np.full((2, rings.size, meridians.size), np.nan, dtype=complex)
+    values[:, ring[::-1], meridian[::-1]] = fields[:, ::-1]
+    poles = np.flatnonzero(np.abs(np.sin(grid.theta)) < 1e-9)
+    if meridians.size % 2 == 0:  # cuts through a pole meet it from one side only
+        opposite = -np.roll(values[:, poles], meridians.size // 2, axis=-1)
+        values[:, poles] = np.where(np.isnan(values[:, poles]), opposite, values[:, poles])
+    if np.isnan(values).any():
+        t, p = np.argwhere(np.isnan(values[0]))[0]
+        raise PartialSphereError(
+            f"{where}: the pattern does not cover the whole sphere: theta {rings[t]:g}, "
+            f"phi {meridians[p]:g} degrees is missing; is the file cut off?"
+        )
+
+    x_plus_jy = values[0, poles] * np.cos(grid.theta[poles, None]) + 1j * values[1, poles]
+    x_minus_jy = x_plus_jy - 2j * values[1, poles]
+    at_poles = np.stack([x_plus_jy * np.exp(1j * grid.phi), x_minus_jy * np.exp(-1j * grid.phi)])
+    mismatch = max(
+        np.abs(values[:, ring, meridian] - fields).max(),
+        np.abs(at_poles - at_poles.mean(axis=-1, keepdims=True)).max(initial=0),
+    )
+    if mismatch > _MOST_MISMATCH * np.abs(values).max():
+        raise ValueError(
+            f"{where}: samples of one direction (a pole, or one given twice) disagree, so these are not "
+            "the components and angles that the file claims; export theta and phi components on a "
+            "theta-phi grid"
+        )
+    return Gridded(grid, values)
+
+
+def _levels(angles: Real) -> tuple[Real, NDArray[np.intp]]:
+    """The distinct angles, rising, and which of them each sample has."""
+    distinct, place = np.unique(angles, return_inverse=True)
+    is_new = np.diff(distinct, prepend=-np.inf) > _SAME_ANGLE
+    return distinct[is_new], (np.cumsum(is_new) - 1)[place]
+
+
+def _recognise(rings: Real, meridians: Real, samples: Samples, where: str) -> SphereGrid:
+    even = meridians[0] + np.arange(meridians.size) * 360 / meridians.size
+    if np.abs(meridians - even).max() > _SAME_ANGLE:
+        raise _partial(samples, where)
+    steps = np.linspace(rings[0], rings[-1], rings.size)
+    theta = steps if np.abs(rings - steps).max() <= _SAME_ANGLE else rings
+    try:
+        return SphereGrid.recognise(np.radians(theta), np.radians(even))
+    except ValueError:
+        raise _partial(samples, where) from None
+
+
+def _partial(samples: Samples, where: str) -> PartialSphereError:
+    theta, phi = (
+        f"{angles.min():g} to {angles.max():g} ({_levels(angles)[0].size} of them)"
+        for angles in (samples.theta, samples.phi)
+    )
+    return PartialSphereError(
+        f"{where}: the pattern does not cover the whole sphere in equal steps: it has theta {theta} and "
+        f"phi {phi}, in degrees. Export theta 0 to 180 by phi 0 to 360, or see if the file is cut off"
+    )
