@@ -3,6 +3,7 @@
 from .campaign import Campaign
 from .errors import SimulationError
 from .settings import simulated_setup
+from .slurm import Slurm
 from .verification import Verification, agreement, verify
 
-__all__ = ["Campaign", "SimulationError", "Verification", "agreement", "simulated_setup", "verify"]
+__all__ = ["Campaign", "SimulationError", "Slurm", "Verification", "agreement", "simulated_setup", "verify"]

@@ -10,10 +10,12 @@ from nearfocus.geometry.quality import mesh_quality
 from nearfocus.transform import ActivePatterns, ArrayModel
 
 from .assembly import active_patterns, all_results, s_matrices
-from .local import run_locally
+from .local import failed_runs, run_locally
 from .scene import PORT_IMPEDANCE
 from .settings import Settings
+from .slurm import Slurm, submit, wait_for
 from .solver import Progress
+from .status import status_of
 from .store import Store
 
 if TYPE_CHECKING:
@@ -56,12 +58,19 @@ class Campaign:
             shard: (I, N) makes only the I-th of N shares of the runs, counting from 1.
             progress: called with the runs done so far and their total.
         """
-        index, count = shard
-        if not 1 <= index <= count:
-            raise ValueError(f"a shard I/N has I from 1 to N, not {index}/{count}")
-        share = self._store.settings.runs[index - 1 :: count]
-        if ports := [port for port in share if self._store.result(port) is None]:
+        if ports := self._store.missing(shard):
             run_locally(self._store, ports, jobs, progress)
+
+    def submit(self, slurm: Slurm, *, wait: bool = True, progress: Progress | None = None) -> None:
+        """Queue the missing runs that are not queued already, failed ones too, and by default wait for them."""
+        ports = self._store.missing()
+        if not ports:
+            return
+        submit(self._store, slurm, ports)
+        if wait:
+            wait_for(self._store, ports, progress)
+            if failed := status_of(self._store).failed:
+                raise failed_runs(self._store, {port: failure.cause for port, failure in failed.items()})
 
     def patterns(self) -> list[ActivePatterns]:
         """The active patterns and S-matrix at each frequency, in the order given."""

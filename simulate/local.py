@@ -46,18 +46,14 @@ def run_locally(store: Store, ports: Sequence[int], jobs: int | None, progress: 
         finally:
             work.cancel.set()
     if work.causes:
-        raise SimulationError(failure_report(store, work.causes))
+        raise failed_runs(store, work.causes)
 
 
-def failure_report(store: Store, causes: dict[int, str]) -> str:
-    lines = [f"  port {port + 1}: {cause}" for port, cause in sorted(causes.items())]
-    return "\n".join(
-        [
-            f"{len(causes)} of {len(store.settings.runs)} runs failed:",
-            *lines[:5],
-            "Finished ports are kept, and the same command tries the rest again. "
-            "`nearfocus status` on the output folder lists the logs.",
-        ]
+def failed_runs(store: Store, causes: dict[int, str]) -> SimulationError:
+    listed = "".join(f"  port {port + 1}: {cause}\n" for port, cause in sorted(causes.items())[:5])
+    return SimulationError(
+        f"{len(causes)} of {len(store.settings.runs)} runs failed:\n{listed}Finished ports are kept, and the "
+        "same command tries the rest again. `nearfocus status` on the output folder lists the logs."
     )
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import psutil
 
+from nearfocus.geometry import GeometryError
 from nearfocus.geometry.mesh import Mesh
 
 # Measured with openEMS 0.0.35 on one core of a server. They serve estimates and the refusal of hopeless jobs.
@@ -39,10 +40,11 @@ def require_memory(mesh: Mesh, available: float | None = None) -> None:
     """Refuse a run that cannot fit in `available` [bytes]: by default, what this process may use."""
     available = usable_memory() if available is None else available
     if run_memory(mesh) > available:
-        raise ValueError(
+        raise GeometryError(
+            "mesh",
             f"a run of {mesh.cells / 1e6:,.1f} million cells needs about {run_memory(mesh) / 1e9:,.1f} GB of "
             f"memory, and {available / 1e9:,.1f} GB may be used. Choose a coarser mesh, a smaller problem or "
-            "a larger machine"
+            "a larger machine",
         )
 
 

@@ -67,8 +67,12 @@ class Store:
             stored["pattern"], stored["s_column"], float(stored["tail_db"]), int(stored["steps"])
         )
 
-    def missing(self) -> list[int]:
-        return [port for port in self.settings.runs if self.result(port) is None]
+    def missing(self, shard: tuple[int, int] = (1, 1)) -> list[int]:
+        """The runs still to make in the I-th of N shares."""
+        index, count = shard
+        if not 1 <= index <= count:
+            raise ValueError(f"a shard I/N has I from 1 to N, not {index}/{count}")
+        return [port for port in self.settings.runs[index - 1 :: count] if self.result(port) is None]
 
     def is_running(self, port: int) -> bool:
         return is_locked(self.port_file(port, ".lock"))
