@@ -12,7 +12,7 @@ from .targets import Complexes, Floats
 from .units import SPEED_OF_LIGHT
 
 _MOST_CELLS = 120  # along a side
-_FINEST_STEP = 0.125  # [wavelengths]
+_FINEST_STEP = 0.0625  # [wavelengths]
 _POOR_DB = -15.0  # estimated error past which a cut is left blank
 
 

@@ -22,7 +22,7 @@ from numpy.typing import ArrayLike, NDArray
 Floats = NDArray[np.float64]
 
 BLUE, ORANGE, GREEN, PURPLE = "#0072b2", "#d55e00", "#009e73", "#cc79a7"
-GREY, CYAN = "#6b7280", "#5ee6ff"
+GREY, CYAN = "#6b7280", "#19bfff"
 SPAN_DB = 30.0
 FLOOR_DB = -300.0  # stands for exactly zero
 _DOTS_PER_INCH = 200
@@ -157,5 +157,5 @@ def outline(axes: Axes, across: Floats, up: Floats, inside: NDArray[np.bool_]) -
     edges = [[(x[c], y[r]), (x[c], y[r + 1])] for r, c in upright]
     edges += [[(x[c], y[r]), (x[c + 1], y[r])] for r, c in level]
     axes.add_collection(
-        LineCollection(edges, colors=CYAN, linewidths=0.7, capstyle="projecting"), autolim=False
+        LineCollection(edges, colors=CYAN, linewidths=0.9, capstyle="projecting"), autolim=False
     )

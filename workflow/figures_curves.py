@@ -25,25 +25,30 @@ def _trials(axes: Axes, sweep: Sweep, values: Floats, name: str, number: int) ->
     return np.asarray(beside)
 
 
-def growth_curve(axes: Axes, sweep: Sweep, metric: str, name: str = "", number: int = 0) -> None:
-    """The error's growth in the trials, and its expectation. After an exact fit, the error itself."""
-    analysis, symbol = sweep.analysis, rf"$\epsilon_{metric[-1]}$"
-    if sweep.has_growth:
-        values, expected = 100 * analysis.growth, 100 * (analysis.expected / analysis.nominal - 1)
-    else:
-        values, expected = analysis.errors, analysis.expected
-    axes.plot(_trials(axes, sweep, values, name, number), expected, color=_COLOURS[number], linewidth=0.8)
-    axes.set_ylabel(f"growth of {symbol} [%]" if sweep.has_growth else f"{symbol} [V²/m²]")
+def growth_curve(axes: Axes, sweep: Sweep, name: str = "", number: int = 0) -> None:
+    """The relative growth of eps4 in the trials, and its expectation."""
+    analysis = sweep.analysis
+    levels = _trials(axes, sweep, 100 * analysis.growth, name, number)
+    axes.plot(levels, 100 * (analysis.expected / analysis.nominal - 1), color=_COLOURS[number], linewidth=0.8)
+    axes.set_ylabel(r"growth of $\epsilon_4$ [%]")
+
+
+def _change_curve(axes: Axes, sweep: Sweep) -> None:
+    levels = _trials(axes, sweep, 100 * np.sqrt(sweep.deviation), "", 0)
+    axes.plot(levels, 100 * np.sqrt(np.maximum(sweep.expected_deviation, 0)), color=BLUE, linewidth=0.8)
+    axes.set_ylabel("rms change of the field [%]")
 
 
 def tolerance_figure(design: Design) -> Picture:
-    """The error and the contrast under amplitude errors and under phase errors."""
+    """The field's error and the contrast under amplitude errors and under phase errors."""
     robustness = design.robustness
     rows = 1 if robustness.phase.analysis.contrast_db is None else 2
     with sheet(9, 0.6 + 2.2 * rows, design.problem.note) as page:
         panels = page.panels(rows, 2, sharex="col")
         for column, sweep in enumerate((robustness.amplitude, robustness.phase)):
-            growth_curve(panels[column], sweep, robustness.metric)
+            # Only a method that minimises eps4 is sure to see it grow.
+            curve = growth_curve if robustness.metric == "eps4" and sweep.has_growth else _change_curve
+            curve(panels[column], sweep)
             panels[column].set_title(f"{sweep.kind.capitalize()} errors")
             if sweep.analysis.contrast_db is not None:
                 _trials(panels[2 + column], sweep, sweep.analysis.contrast_db, "", 0)

@@ -48,9 +48,10 @@ def _outline_focus(axes: Axes, field: FieldMap, target: Target) -> None:
 
 
 def _where(problem: Problem, target: Target) -> str:
+    name = "" if target.name == "target" else f" ({target.name})"
     if target.plane is None:
-        return f"{target.name}, {len(target.points)} samples"
-    return f"{target.name}, at z = {target.plane.height / problem.study.wavelength:.3g} λ"
+        return f"at {len(target.points)} listed samples{name}"
+    return f"at z = {target.plane.height / problem.study.wavelength:.3g} λ{name}"
 
 
 def _height(target: Target, panel_width: float) -> float:
@@ -81,7 +82,9 @@ def field_figures(design: Design) -> Iterator[Picture]:
             if target.plane is None:
                 asked = np.where(target.wanted == 0, np.nan, target.wanted)
                 series = [("target (none: shadow)", asked, "s", GREY), ("achieved", field, "o", BLUE)]
-                _samples(page.panels(1, 1)[0], problem.field_label, top, series)
+                (axes,) = page.panels(1, 1)
+                _samples(axes, problem.field_label, top, series)
+                _name_samples(axes, target)
             else:
                 left, right = page.panels(1, 2, sharey=True)
                 wanted = _map(problem, target, "Target", np.where(target.weights > 0, target.wanted, np.nan))
@@ -94,8 +97,16 @@ def field_figures(design: Design) -> Iterator[Picture]:
                 right.label_outer()
                 page.colour_bar(image, [left, right], problem.field_label, extend="min")
             ignored = " Grey samples do not count." if target.plane and not target.weights.all() else ""
-            caption = f"Target and achieved field: {_where(problem, target)}.{ignored}"
+            caption = f"Target and achieved field {_where(problem, target)}.{ignored}"
             yield page.finish(numbered("field", number), caption)
+
+
+def _name_samples(axes: Axes, target: Target) -> None:
+    if target.labels and len(target.points) <= _MOST_LABELS:
+        names = {int(sample): plain(name, 14) for name, samples in target.labels for sample in samples}
+        numbers = range(len(target.points))
+        axes.set_xticks([n + 1 for n in numbers], [names.get(n, str(n + 1)) for n in numbers])
+        axes.set_xlim(0.5, len(numbers) + 0.5)
 
 
 def _label(axes: Axes, problem: Problem, target: Target) -> None:
@@ -129,7 +140,11 @@ def methods_figure(design: Design) -> Picture | None:
             axes.tick_params(labelbottom=True)
             axes.set_xlabel("x [λ]")
         page.colour_bar(image, panels, problem.field_label, extend="min", aspect=35)
-        return page.finish("methods", f"The methods side by side: {_where(problem, target)}.")
+        return page.finish(
+            "methods",
+            f"The methods side by side {_where(problem, target)}, on one absolute scale. The paper's methods "
+            "fall short of the target's level; shape scales its currents to reach it.",
+        )
 
 
 def cuts_figure(design: Design) -> Picture:
@@ -148,8 +163,7 @@ def cuts_figure(design: Design) -> Picture:
         return page.finish(
             "cuts",
             "Total |E| on vertical cuts. The array is at z = 0; the model does not hold in the grey zone "
-            "round it. Dashed lines are target planes"
-            + (", outlines keep-out regions." if design.result.exposure else "."),
+            "round it. Blue marks the target planes, listed samples and keep-out regions that a cut meets.",
         )
 
 
@@ -159,6 +173,9 @@ def _mark_study(axes: Axes, problem: Problem, along: int, through: float) -> Non
         if target.plane is not None:
             ends = (target.plane.x, target.plane.y)[along][[0, -1]] / wavelength
             axes.plot(ends, [target.plane.height / wavelength] * 2, "--", color=CYAN, linewidth=1)
+        else:
+            near = target.points[np.abs(target.points[:, 1 - along] - through) <= wavelength / 4]
+            axes.plot(*(near[:, [along, 2]].T / wavelength), "+", color=CYAN)
     if study.positions is not None:
         axes.plot(*(study.positions[:, [along, 2]].T / wavelength), "s", color="k", markersize=2)
     for region in study.settings.keep_out:
@@ -181,7 +198,7 @@ def verification_figures(design: Design, check: Check) -> Iterator[Picture]:
     top = ceiling_db(decibels(check.predicted), decibels(check.probed))
     for number, (target, rows) in enumerate(problem.parts, 1):
         predicted, probed = check.predicted[rows], check.probed[rows]
-        with sheet(10.5, _height(target, 2.85), problem.note) as page:
+        with sheet(11, _height(target, 2.25), problem.note) as page:
             if target.plane is None:
                 series = [("predicted", predicted, "o", BLUE), ("probed in openEMS", probed, "x", ORANGE)]
                 series.append(("difference", predicted - probed, "v", GREY))
@@ -190,19 +207,19 @@ def verification_figures(design: Design, check: Check) -> Iterator[Picture]:
                 fields = {
                     "Predicted": predicted,
                     "Probed in openEMS": probed,
-                    "Difference": predicted - probed,
+                    "Difference, nothing fitted": predicted - probed,
+                    "Common phase removed": predicted * np.exp(1j * np.radians(check.phase_deg)) - probed,
                 }
                 _compare(page, [_map(problem, target, *item) for item in fields.items()], top, problem)
             yield page.finish(
                 numbered("verification", number),
-                f"Predicted and probed field, and their complex difference with nothing fitted: "
-                f"{_where(problem, target)}.",
+                f"Predicted and probed field {_where(problem, target)}, and their complex difference.",
             )
     yield _realised_figure(check, problem.note)
 
 
 def _compare(page: Sheet, maps: list[FieldMap], top: float, problem: Problem) -> None:
-    panels = page.panels(1, 3, sharey=True)
+    panels = page.panels(1, len(maps), sharey=True)
     for axes, field in zip(panels, maps, strict=True):
         image = page.draw_map(axes, field, top, SPAN_DB + 20)
         axes.label_outer()

@@ -169,8 +169,8 @@ def _error_figure(sweeps: dict[str, Robustness], note: str) -> Picture:
     with sheet(9, 3.4, note) as figure:
         left, right = figure.panels(1, 2)
         for number, (name, robustness) in enumerate(sweeps.items()):
-            growth_curve(left, robustness.amplitude, "eps4", name, number)
-            growth_curve(right, robustness.phase, "eps4", name, number)
+            growth_curve(left, robustness.amplitude, name, number)
+            growth_curve(right, robustness.phase, name, number)
         left.set_title("(a) Amplitude errors")
         right.set_title("(b) Phase errors")
         left.legend(loc="upper left")

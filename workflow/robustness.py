@@ -1,6 +1,7 @@
 """Sweeps of random amplitude and phase errors, as in section V of the paper."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,13 +16,19 @@ _EXACT_FIT = 1e-6  # of the target's squared norm: an error under this has no us
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
-    """One kind of error, at `levels` (L,): its standard deviation in `unit`."""
+    """One kind of error, at `levels` (L,): its standard deviation in `unit`.
+
+    `deviation` (L, trials) is |disturbed - undisturbed|^2 / |undisturbed|^2 of the field over all samples,
+    and `expected_deviation` (L,) its expectation.
+    """
 
     kind: str
     unit: str
     levels: Floats
     analysis: ToleranceAnalysis
     has_growth: bool
+    deviation: Floats
+    expected_deviation: Floats
 
     def rows(self) -> list[dict[str, float | None]]:
         """The figures of each level."""
@@ -35,6 +42,7 @@ class Sweep:
                 "most_error": float(analysis.errors[n].max()),
                 "expected_error": float(analysis.expected[n]),
                 "mean_growth": float(analysis.growth[n].mean()) if self.has_growth else None,
+                "rms_field_change": float(np.sqrt(self.deviation[n].mean())),
                 "mean_contrast_db": None if contrast is None else float(contrast[n].mean()),
             }
             for n, level in enumerate(self.levels)
@@ -68,23 +76,27 @@ def sweep_errors(
     amplitudes = ramp * (settings.max_amplitude_error or float(np.abs(currents).max()))
     phases = ramp * settings.max_phase_error
 
-    def analyse(amplitude: Floats | float, phase: Floats | float) -> tuple[ToleranceAnalysis, bool]:
-        analysis = tolerance_analysis(
-            z,
-            wanted,
-            currents,
+    field = z @ currents
+    energy = np.linalg.norm(field) ** 2
+
+    def sweep(
+        kind: str, unit: str, levels: Floats, amplitude: Floats | float, phase: Floats | float
+    ) -> Sweep:
+        analyse = partial(
+            tolerance_analysis,
             amplitude_error=amplitude,
             phase_error=phase,
             trials=settings.trials,
             seed=settings.seed,
-            metric=metric,
-            alpha=alpha,
         )
-        return analysis, bool(analysis.nominal > _EXACT_FIT * np.linalg.norm(wanted) ** 2)
+        errors = analyse(z, wanted, currents, metric=metric, alpha=alpha)
+        change = analyse(z, field, currents, metric="eps1")
+        has_growth = bool(errors.nominal > _EXACT_FIT * np.linalg.norm(wanted) ** 2)
+        return Sweep(kind, unit, levels, errors, has_growth, change.errors / energy, change.expected / energy)
 
     return Robustness(
         metric,
         settings,
-        Sweep("amplitude", "A", amplitudes, *analyse(amplitudes, 0.0)),
-        Sweep("phase", "deg", np.degrees(phases), *analyse(0.0, phases)),
+        sweep("amplitude", "A", amplitudes, amplitudes, 0.0),
+        sweep("phase", "deg", np.degrees(phases), 0.0, phases),
     )

@@ -94,7 +94,7 @@ def prefix_for(value: float, unit: str) -> tuple[float, str]:
     power = math.floor(math.log10(abs(value)) / 3)
     if abs(power) > 4:
         return 1.0, unit
-    return 1000.0**power, ("p", "n", "u", "m", "", "k", "M", "G", "T")[power + 4] + unit
+    return 1000.0**power, ("p", "n", "\N{MICRO SIGN}", "m", "", "k", "M", "G", "T")[power + 4] + unit
 
 
 def with_prefix(value: float, unit: str, digits: int = 3) -> str:

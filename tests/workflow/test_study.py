@@ -1,20 +1,18 @@
 """Reading study files: defaults, units, and the message for each kind of bad input."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 from nearfocus.geometry import Patch, Substrate
 from nearfocus.synthesis import BENCHMARK_TARGETS, benchmark_target
+from nearfocus.transform import ArrayModel
 from nearfocus.workflow.study import load_study
+from support.workflow_models import WAVELENGTH, small_model
+from support.workflow_studies import ON_MODEL, SPOT, study_of
 
-SPOT = '[[target.shapes]]\ntype = "disc"\nradius = "1 wl"\n'
-WAVELENGTH = 299_792_458 / 2.45e9
-
-
-def study_of(tmp_path, text, **options):
-    path = tmp_path / "study.toml"
-    path.write_text(text, encoding="utf-8")
-    return load_study(path, **options)
+VERSION_1 = Path(__file__).parent / "data" / "version-1"
 
 
 def test_the_defaults_are_the_papers(tmp_path):
@@ -78,6 +76,36 @@ BAD_STUDIES = [
     ("[substrate]\npermittivity = 4,62", "line 2", "decimal point"),
     ("[patch]\nwidth = 27 mm", "line 2", "in quotes"),
     ("title = \u201cx\u201d", "line 1", "straight quotes"),
+    ("mesh =\u00a0'draft'", "line 1", "non-breaking"),
+    ("My first study\n" + SPOT, "line 1", "start a comment with #"),
+    ("[method]\ndead = [198]\n" + SPOT, "method.dead", "from 1 to 197"),
+    ("[method]\ndead = [0]\n" + SPOT, "method.dead", "from 1 to 197"),
+    ("[method]\ndead = [1.5]\n" + SPOT, "method.dead[1]", "a port's number"),
+    ('[method]\ndead = "feed"\n' + SPOT, "method.dead", 'no port is called "feed"'),
+    ('[layout]\nradius = "1 mm"\n[method]\ndead = 1\n' + SPOT, "method.dead", "no port to drive"),
+    ('[method]\nmax_current = ["1 mA", "2 mA"]\n' + SPOT, "method.max_current", "each of the 197"),
+    ('[method]\npower_budget = "1 MW"\n' + SPOT, "method.power_budget", "not a unit"),
+    ("[method]\nphase_error = 10\n" + SPOT, "method.phase_error", "needs a unit"),
+    ('[method]\nphase_error = "10 rad"\n' + SPOT, "method.phase_error", "0 to 90 deg"),
+    ("[method]\ngain_error = 5\n" + SPOT, "method.gain_error", "less than or equal to 1"),
+    ('[method]\nname = "slrsm"\n' + SPOT, "method.name", "did you mean"),
+    ("polarisation = [0, 0, 0]\n" + SPOT, "polarisation", "not zero"),
+    ('[model]\nfile = "gone.h5"\n' + SPOT, "model.file", "relative to the study"),
+    ('[model]\nfile = "study.toml"\n' + SPOT, "model.file", "not a nearfocus model"),
+    ('[model]\nbuiltin = "disc1"\n' + SPOT, "model.builtin", "no built-in model"),
+    ('frequency = "3 GHz"\n' + ON_MODEL + SPOT, "model.file", "holds 2.45 GHz"),
+    (ON_MODEL + '[patch]\nwidth = "20 mm"\n' + SPOT, "patch", "simulates no geometry"),
+    (ON_MODEL + '[target]\nheight = "1 wl"\n' + SPOT, "target.height", "inside the sphere"),
+    (
+        '[layout]\nradius = "20 wl"\n[target]\nheight = "30 wl"\nstep = "0.05 wl"\n' + SPOT,
+        "target",
+        "entries",
+    ),
+    (
+        SPOT + '[[keep_out]]\ncentre = [0, 0, "9 m"]\nradius = "5 m"\nlimit = "1 V/m"',
+        "keep_out.step",
+        "limit",
+    ),
 ]
 
 
@@ -87,3 +115,45 @@ def test_bad_input_names_the_file_the_key_and_the_cause(tmp_path, text, key, cau
         study_of(tmp_path, text)
     assert str(caught.value).startswith(f"{tmp_path / 'study.toml'}: {key}: ")
     assert cause in str(caught.value)
+
+
+def test_an_oversized_study_is_refused(tmp_path):
+    with pytest.raises(ValueError, match=r"study.toml: .*past the limit of 2 MB"):
+        study_of(tmp_path, SPOT + "#" * 2**21)
+
+
+def test_a_model_sets_the_frequency_and_the_wavelength(tmp_path, monkeypatch):
+    asked = []
+    monkeypatch.setattr(ArrayModel, "builtin", lambda *arguments: asked.append(arguments) or small_model())
+    study = study_of(tmp_path, '[model]\nbuiltin = "Disc197"\n' + SPOT)
+    assert asked == [("disc197", None)]
+    assert (study.array, study.model, study.frequencies) == (None, small_model(), (2.45e9,))
+
+
+def test_version_1_keeps_its_meaning():
+    study = load_study(VERSION_1 / "study.toml")
+    wavelength = 299_792_458 / 5.8e9
+    assert (study.title, study.mesh, study.frequencies) == ("Every table", "draft", (5.8e9, 5.7e9))
+    assert np.array(study.array.positions) == pytest.approx(np.array([[-0.03, 0], [0, 0.005], [0.03, 0]]))
+    assert study.array.patch == Patch(0.016, 0.012, 0.003)
+    assert study.array.substrate == Substrate(0.000508, 3.55, 0.003)
+    assert (study.array.board, study.array.margin) == ("rectangular", 0.01)
+    assert study.settings.polarisation == pytest.approx((0.6, -0.8j, 0))
+    table, listed = study.targets
+    assert (table.plane.shape, table.plane.height) == ((21, 31), pytest.approx(6 * wavelength))
+    assert {name: len(samples) for name, samples in table.labels} == {
+        "disc": 13, "bar": 15, "ring": 16, "wedge": 15, "tablet": 5,
+    }  # fmt: skip
+    assert np.unique(table.wanted.round(9)) == pytest.approx([0, 1j, 0.5, 2])
+    assert np.count_nonzero(table.weights == 0) == 15
+    assert (listed.points.tolist(), listed.wanted.tolist()) == ([[0, 0.1, 0.5], [0.1, 0, 0.5]], [1, 0])
+    assert [(region.name, region.limit) for region in study.keep_out] == [("head", 0.5), ("keep-out 2", 0.8)]
+    assert study.settings.method.shape_options(["1", "2", "3"]) == {
+        "shadow_weight": 3, "ridge": 0.1, "ripple": 0.4, "free_phase": True, "phase_only": True,
+        "phase_bits": 4, "dead": [1], "gain_error": 0.05, "phase_error": pytest.approx(np.radians(5)),
+        "max_current": 0.02, "power_budget": 0.01, "min_level": 0.1, "match_level": False,
+    }  # fmt: skip
+    assert study.settings.method.guard_band == 0.02
+    assert (study.settings.robustness.trials, study.settings.robustness.max_amplitude_error) == (20, 1e-3)
+    assert (study.settings.verification.enabled, study.settings.verification.max_error_db) == (False, -15)
+    assert (study.cluster.partition, study.cluster.minutes, study.cluster.jobs) == ("short", 90, 4)
