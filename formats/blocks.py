@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from ..transform.common import Complex, Real
+from nearfocus.transform.common import Complex, Real
 
 SAME_FREQUENCY = 1e-4  # relative: some files print five digits
 
@@ -38,7 +38,6 @@ class Block:
     frequency: float | None = None  # [Hz]
     name: str | None = None  # of the port
     origin: Real | None = None  # [m], the point that the phase refers to
-    position: Real | None = None  # [m] of the element
     radius: float | None = None  # [m] of a sphere about the origin that holds the structure
     incident_power: float | None = None  # [W]
     radiated_power: float | None = None  # [W]

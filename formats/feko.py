@@ -4,7 +4,8 @@ import re
 
 import numpy as np
 
-from ..transform.common import Real
+from nearfocus.transform.common import Real
+
 from .blocks import Block, Samples
 from .lines import Lines, number, numbers_in
 

@@ -5,8 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..transform.common import Complex, Real
-from ..transform.files import replacing
+from nearfocus.transform.common import Complex, Real
+from nearfocus.transform.files import replacing
+
 from .blocks import Block, Samples
 from .lines import Lines, number
 

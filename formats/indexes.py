@@ -11,8 +11,9 @@ from xml.parsers.expat import ErrorString
 
 import numpy as np
 
-from ..transform.common import Real
-from ..transform.files import replacing
+from nearfocus.transform.common import Real
+from nearfocus.transform.files import replacing
+
 from .lines import Lines, fields, number, numbers_in
 
 _FREQUENCY = re.compile(r"(.*?)\s*([kmgt]?)(?:hz)?")

@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..transform.common import Real
+from nearfocus.transform.common import Real
+
 from .text import read_text
 
 MAX_BYTES = 2**29

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..transform.common import Real
+from nearfocus.transform.common import Real
+
 from .blocks import Block, Samples, WireRun
 from .lines import Lines, number
 

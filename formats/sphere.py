@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..transform.common import Complex, Real
-from ..transform.grids import SphereGrid
+from nearfocus.transform.common import Complex, Real
+from nearfocus.transform.grids import SphereGrid
+
 from .blocks import Samples
 
 _SAME_ANGLE = 0.011  # [deg]: some files print two decimals

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from ..transform.common import FREE_SPACE_IMPEDANCE, Complex, Real
+from nearfocus.transform.common import FREE_SPACE_IMPEDANCE, Complex, Real
+
 from .blocks import Block, Samples
 from .lines import Lines, numbers_in
 

@@ -7,10 +7,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ..transform.common import FREE_SPACE_IMPEDANCE, Complex
-from ..transform.files import replacing
-from ..transform.harmonics import MAX_ORDER, mode_count, mode_numbers, rows_of
-from ..transform.operators import from_vector_modes, to_vector_modes
+from nearfocus.transform.common import FREE_SPACE_IMPEDANCE, Complex
+from nearfocus.transform.files import replacing
+from nearfocus.transform.harmonics import MAX_ORDER, mode_count, mode_numbers, rows_of
+from nearfocus.transform.operators import from_vector_modes, to_vector_modes
+
 from .blocks import Block
 from .lines import Lines, number, numbers_in
 

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ..transform import ArrayModel
-from ..transform.files import PathLike, replacing
+from nearfocus.transform import ArrayModel
+from nearfocus.transform.files import PathLike, replacing
+
 from .lines import Lines, numbers_in
 
 MAX_PORTS = 10_000

@@ -1,0 +1,111 @@
+"""From the sources that a solver used to 1 A Norton sources with all other ports terminated.
+
+Each function gives weights: (N,) to scale the patterns by, or (N, N) to combine them by.
+"""
+
+import math
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from nearfocus.transform.common import Complex, Real
+
+from .blocks import Block, WireRun, option
+from .lines import number
+
+TERMINATIONS = ("matched", "short", "open")
+
+_DRIVE = re.compile(r"(\S*?\d\.?)\s*([mk]?)([wvaWVA])")
+_PREFIXES = {"": 1.0, "m": 1e-3, "k": 1e3}
+_SUITED = {"W": ("matched",), "V": ("matched", "short"), "A": ("matched", "open")}
+
+
+def parse_drive(drive: str) -> tuple[float, str]:
+    """The size of a drive such as "10 mW", and its unit: W, V or A."""
+    parts = _DRIVE.fullmatch(str(drive).strip())
+    size = number(parts[1]) if parts else None
+    if parts is None or size is None or size <= 0:
+        raise ValueError(f'{option("drive")} must be like "1 W", "10 mW", "1 V" or "1 A", not "{drive}"')
+    return size * _PREFIXES[parts[2]], parts[3].upper()
+
+
+def stated_weights(
+    blocks: Sequence[Block], drive: str | None, termination: str | None, s_matrix: Complex | None, z0: float
+) -> Complex:
+    """For patterns whose drive is in their files, or in `drive`."""
+    sizes, unit = _drives(blocks, drive)
+    if termination is None:
+        if unit != "W" or (len(blocks) > 1 and not all(block.wave_ports for block in blocks)):
+            raise ValueError(
+                f"{blocks[0].where}: the file does not say how the ports were terminated; give "
+                f"{option('termination')}: {' or '.join(_SUITED[unit])}"
+            )
+    elif termination not in _SUITED[unit]:
+        raise ValueError(
+            f'a drive in {unit} goes with the termination {" or ".join(_SUITED[unit])}, not "{termination}"'
+        )
+    if termination in (None, "matched"):
+        norton = {"W": np.sqrt(8 * sizes / z0), "V": sizes / z0, "A": sizes}[unit]
+        return np.asarray(1 / norton, dtype=complex)
+    if s_matrix is None:
+        raise ValueError(
+            f"patterns of ideal sources ({termination}) can be converted only with the array's S-matrix; "
+            f"give {option('touchstone')}"
+        )
+    # The port voltages or currents that 1 A Norton sources set up.
+    identity = np.eye(len(blocks))
+    response = z0 * (identity + s_matrix) / 2 if unit == "V" else (identity - s_matrix) / 2
+    return np.asarray(response.T / sizes, dtype=complex)
+
+
+def _drives(blocks: Sequence[Block], drive: str | None) -> tuple[Real, str]:
+    size, unit = (None, "W") if drive is None else parse_drive(drive)
+    sizes = []
+    for block in blocks:
+        stated = block.incident_power
+        if stated is not None and stated < 0:
+            raise ValueError(f"{block.where}: the incident power is given as {stated:g} W")
+        if stated and size and not (unit == "W" and math.isclose(size, stated, rel_tol=1e-3)):
+            raise ValueError(
+                f"{block.where}: the drive is stated as {stated:g} W incident, not {drive}; "
+                f"leave out {option('drive')}"
+            )
+        if not stated and not size:
+            raise ValueError(
+                f"{block.where}: the file does not say how its port was driven; give {option('drive')} as "
+                'the incident power ("1 W"), or the peak voltage ("1 V") or current ("1 A") of the source'
+            )
+        sizes.append(stated or size)
+    return np.array(sizes, dtype=float), unit
+
+
+def wire_weights(
+    runs: Sequence[WireRun], where: str, termination: str | None, z0: float
+) -> tuple[Complex, Complex, Real]:
+    """For NEC-2 runs, one to a port: the weights, the S-matrix and the ports' positions [m]."""
+    segments = [segment for run in runs for segment in run.voltages]
+    if len(segments) != len(runs) or len(set(segments)) != len(runs):
+        raise ValueError(f"{where}: each port must be driven alone and once: one EX card before each RP card")
+    if any(run.centres.keys() != runs[0].centres.keys() for run in runs):
+        raise ValueError(f"{where}: the runs are not all of one structure")
+    if len(runs) > 1 and any(run.has_networks for run in runs):
+        raise ValueError(f"{where}: the port currents of an array with NT or TL cards are not in the listing")
+    if any(segment not in run.currents for run in runs for segment in segments):
+        raise ValueError(f"{where}: the listing lacks the currents at the ports; remove the PT card")
+    sources, currents, loads = (
+        np.array([[getattr(run, name).get(segment, 0j) for run in runs] for segment in segments])
+        for name in ("voltages", "currents", "loads")
+    )
+    if loads.any() and termination not in ("matched", "short"):
+        raise ValueError(
+            f"{where}: the source segments carry loads; give {option('termination')}: matched if they are "
+            "the ports' terminations, short if they are part of the antenna"
+        )
+    voltages = sources - loads * currents if termination == "matched" else sources
+    try:
+        per_norton = np.linalg.inv(currents + voltages / z0)
+    except np.linalg.LinAlgError:
+        raise ValueError(f"{where}: the runs do not drive every port") from None
+    positions = np.array([runs[0].centres[segment] for segment in segments])
+    return per_norton.T, (voltages / z0 - currents) @ per_norton, positions
