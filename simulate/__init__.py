@@ -4,6 +4,17 @@ from .campaign import Campaign
 from .errors import SimulationError
 from .settings import simulated_setup
 from .slurm import Slurm
+from .tuning import Tuning, tune
 from .verification import Verification, agreement, verify
 
-__all__ = ["Campaign", "SimulationError", "Slurm", "Verification", "agreement", "simulated_setup", "verify"]
+__all__ = [
+    "Campaign",
+    "SimulationError",
+    "Slurm",
+    "Tuning",
+    "Verification",
+    "agreement",
+    "simulated_setup",
+    "tune",
+    "verify",
+]

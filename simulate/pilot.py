@@ -49,23 +49,23 @@ class Ringing:
         return self.pulse.length + distance / SPEED_OF_LIGHT + nepers * self.decay_time
 
 
-def lone_element(array: PatchArray) -> PatchArray:
-    """One patch of `array`, alone on a board with the same margin."""
-    return dataclasses.replace(array, positions=((0.0, 0.0),))
+def run_lone_element(
+    array: PatchArray, quality: MeshQuality, folder: Path, cancel: threading.Event | None = None
+) -> tuple[PortSignals, Resonance | None]:
+    """Run one patch of `array`, alone on a small board, in `folder`. Returns its port's signals and its mode."""
+    element = dataclasses.replace(array, positions=((0.0, 0.0),), margin=None)
+    pulse = Pulse(array.frequency)
+    duration = _PERIODS / array.frequency
+    scene = Scene(element, build_mesh(element, quality), np.ones(1, complex), pulse, duration)
+    run_scene(scene, folder, cancel=cancel)
+    signals = PortSignals.read(scene, folder)
+    return signals, _strongest_mode(signals, pulse)
 
 
 def run_pilot(
     array: PatchArray, quality: MeshQuality, folder: Path, cancel: threading.Event | None = None
 ) -> Ringing:
-    """Run one element in `folder` and fit its modes."""
-    element = dataclasses.replace(lone_element(array), margin=None)
-    pulse = Pulse(array.frequency)
-    scene = Scene(
-        element, build_mesh(element, quality), np.ones(1, complex), pulse, _PERIODS / array.frequency
-    )
-    run_scene(scene, folder, cancel=cancel)
-    signals = PortSignals.read(scene, folder)
-    loaded = _strongest_mode(signals, pulse)
+    signals, loaded = run_lone_element(array, quality, folder, cancel)
     return Ringing(array.frequency, loaded, loaded and _open_circuit_mode(signals, loaded))
 
 

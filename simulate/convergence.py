@@ -1,0 +1,96 @@
+"""How far each mesh preset is from a finer reference, on one port of an array."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from nearfocus.geometry import MESH_PRESETS, MeshQuality, PatchArray
+from nearfocus.geometry.mesh import build_mesh
+from nearfocus.transform import ActivePatterns, ArrayModel
+
+from .far_field import Complex, Real
+from .local import run_locally
+from .resources import require_memory
+from .settings import Settings
+from .store import Store
+from .verification import agreement, probed_field
+
+REFERENCE = MeshQuality(
+    patch_cells=22,
+    substrate_cells=4,
+    air_cells=36,
+    path_cells=48,
+    clearance=0.5,
+    absorber_cells=6,
+    ring_down_db=55,
+)
+
+Errors = tuple[float, float, float]
+"""Raw [dB], with one common phase removed [dB], and that phase [degrees]."""
+
+
+@dataclass(frozen=True)
+class MeshAccuracy:
+    """One mesh's results for the port nearest the centre."""
+
+    name: str
+    cells: int
+    steps: int
+    resonance: float | None
+    """Of a lone element with its port open [Hz]."""
+    pattern: Errors
+    """Against the reference's pattern, over the sphere."""
+    own_probes: Errors
+    """The predicted vector field against direct probes on the same mesh, which is what a verification sees."""
+    reference_probes: Errors
+    """The same against direct probes on the reference mesh."""
+
+
+def study_convergence(
+    array: PatchArray,
+    points: Real,
+    folder: Path,
+    *,
+    reference: MeshQuality = REFERENCE,
+    presets: tuple[str, ...] = tuple(MESH_PRESETS),
+    announce: Callable[[str], None] | None = None,
+) -> list[MeshAccuracy]:
+    """One row for each preset and a last for the reference, probed at `points` (O, 3) [m]. It can be resumed."""
+    require_memory(build_mesh(array, reference, points))
+    port = min(range(array.ports), key=lambda n: (math.hypot(*array.positions[n]), n))
+    meshes = {**{name: MESH_PRESETS[name] for name in presets}, "reference": reference}
+    runs = {}
+    for name, quality in meshes.items():
+        if announce is not None:
+            announce(name)
+        store = Store.under(folder, Settings(array, quality, (array.frequency,)))
+        runs[name] = store, *_fields(store, port, points, folder / "verification-runs")
+    *_, best_pattern, _, best_probes = runs["reference"]
+    return [
+        MeshAccuracy(
+            name,
+            store.settings.mesh.cells,
+            steps,
+            mode.frequency if (mode := store.ringing().unloaded) else None,
+            agreement(pattern, best_pattern),
+            agreement(predicted, probed),
+            agreement(predicted, best_probes),
+        )
+        for name, (store, steps, pattern, predicted, probed) in runs.items()
+    ]
+
+
+def _fields(store: Store, port: int, points: Real, folder: Path) -> tuple[int, Complex, Complex, Complex]:
+    """Time steps; the pattern, weighted by solid angle; and E (O, 3) predicted and probed, for 1 A."""
+    settings, array = store.settings, store.settings.array
+    while (result := store.result(port)) is None:
+        run_locally(store, [port], None, None)
+    theta, phi, solid_angles = settings.directions
+    e_theta, e_phi = pattern = result.pattern[0].astype(complex)
+    patterns = ActivePatterns(array.frequency, theta, phi, e_theta[None], e_phi[None])
+    predicted = ArrayModel.from_patterns(patterns, array.radius).electric_field(points, [1])
+    probed, _ = probed_field(settings, (np.arange(array.ports) == port).astype(complex), points, folder)
+    return result.steps, pattern * np.sqrt(solid_angles)[:, None], predicted, probed
