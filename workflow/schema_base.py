@@ -170,17 +170,18 @@ def _length_unit(value: object, info: ValidationInfo) -> float:
 def _file(value: object, info: ValidationInfo) -> Path:
     if not isinstance(value, str):
         raise ValueError(f"expected a file name in quotes, found {value!r}")
-    name = value.strip().replace("\\", "/")
-    # File systems and editors differ on whether an accent is a character of its own.
-    spellings = (name, unicodedata.normalize("NFC", name), unicodedata.normalize("NFD", name))
+    path = _context(info).folder
     try:
-        paths = [_context(info).folder / Path(spelling).expanduser() for spelling in spellings]
-        found = [path for path in paths if path.is_file()]
+        for part in Path(value.strip().replace("\\", "/")).expanduser().parts:
+            # File systems and editors differ on whether an accent is a character of its own.
+            spellings = (part, unicodedata.normalize("NFC", part), unicodedata.normalize("NFD", part))
+            path /= next((name for name in spellings if (path / name).exists()), part)
+        found = path.is_file()
     except (OSError, RuntimeError) as error:
-        raise ValueError(f"{name:.200} cannot be opened: {error!s:.200}") from None
+        raise ValueError(f"{value:.200} cannot be opened: {error!s:.200}") from None
     if not found:
-        raise ValueError(f"there is no file {paths[0]} (paths are relative to the study file)")
-    return found[0]
+        raise ValueError(f"there is no file {path} (paths are relative to the study file)")
+    return path
 
 
 def _number(value: object) -> object:

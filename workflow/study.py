@@ -66,7 +66,10 @@ class Study:
 
 
 def load_study(path: Path | str, need_target: bool = True) -> Study:
-    """Read a study file. Raises StudyError, a ValueError, with the file, the key and the cause."""
+    """Read a study file. Raises StudyError, a ValueError, with the file, the key and the cause.
+
+    Without `need_target` the study may have no target, but one that it has is still checked.
+    """
     path = Path(path)
     try:
         with console.collected_warnings() as found:
@@ -98,6 +101,7 @@ def _build(path: Path, text: str, document: dict[str, Any], need_target: bool) -
         raise StudyError(path, *problems(error, single=single)) from None
 
     source = model or _build_array(settings, frequency, wavelength)
+    need_target = need_target or bool(settings.target)
     targets = build_targets(settings.target, wavelength, need_focus=need_target)
     regions = build_regions(settings.keep_out, wavelength)
     if need_target:

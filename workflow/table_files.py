@@ -82,7 +82,7 @@ def _read(path: Path, axes: str, optional: Sequence[str], max_rows: int) -> Tabl
 
 
 def _places(table: Table, axes: str, unit: float | None, wavelength: float) -> Places:
-    radius = None
+    points, radius = _lengths(table, axes, unit, wavelength), None
     if "radius" in table:
         radius = _lengths(table, ["radius"], unit, wavelength)[:, 0]
         _refuse_rows(table, "radius", radius <= 0, "must be greater than zero")
@@ -91,7 +91,6 @@ def _places(table: Table, axes: str, unit: float | None, wavelength: float) -> P
         if "phase" not in table.units:
             raise ValueError(f'{table.path}: the phase has no unit; head it "phase (deg)" or "phase (rad)"')
         phase *= _heading_scale(table, "phase", units.ANGLE)
-    points = _lengths(table, axes, unit, wavelength)
     return Places(
         points, table.texts("name"), radius, _ratios(table, "level"), phase, _ratios(table, "weight")
     )

@@ -35,6 +35,12 @@ def small_model():
     return huygens_model()
 
 
+@cache
+def paper_sized_model():
+    """197 sources, placed as the paper's patches."""
+    return huygens_model(4.0)
+
+
 def huygens_field(points, currents, radius=1.0):
     """E (O, 3) [V/m] of `huygens_model`, from the exact fields of its electric and magnetic dipoles."""
     offset = np.asarray(points)[:, None] - disc_positions(radius) * WAVELENGTH

@@ -18,8 +18,8 @@ from support.workflow_studies import ON_GEOMETRY, ON_MODEL, TABLE, study_of, wri
 HEAD = '[[keep_out]]\nname = "head"\ncentre = ["0.2 wl", 0, "2.2 wl"]\nradius = "0.4 wl"\nlimit = "0.4 V/m"\n'
 
 
-def solved(folder, text):
-    problem = pose(study_of(folder, ON_GEOMETRY + text), small_model())
+def solved(folder, text, top=""):
+    problem = pose(study_of(folder, top + ON_GEOMETRY + text), small_model())
     return problem, methods.solve(problem)
 
 
@@ -131,10 +131,12 @@ def test_any_polarisation_on_a_plane_and_a_list(tmp_path, written, vector):
     targets = TABLE.replace("[target]", "[[target]]") + (
         '[[target]]\ntype = "points"\npoints = [{position = ["-1 wl", 0, "5 wl"], level = 0, weight = 1000}]'
     )
-    made = designed(tmp_path, targets, f"polarisation = {written}\n")
+    top = f"polarisation = {written}\n"
+    made = designed(tmp_path, targets, top)
     field = huygens_field(made.problem.points, made.currents) @ np.conj(vector) / np.linalg.norm(vector)
     assert made.field == pytest.approx(field, abs=1e-5)
-    assert abs(field[-1]) < 0.05 * np.abs(field).max()
+    _, unaware = solved(tmp_path, targets.replace("weight = 1000", "weight = 0"), top)
+    assert abs(field[-1]) < 0.3 * abs(unaware.field[-1])
     assert any("has the polarisation asked for" in warning for warning in made.warnings) == (written == '"z"')
 
 
@@ -156,7 +158,8 @@ def test_the_bound_the_reflection_and_the_powers(tmp_path):
 
 
 def test_the_tolerance_sweep_is_seeded_and_meets_its_expectation(tmp_path):
-    text = f'{TABLE}[method]\nname = "srlsm"\n[robustness]\nmax_amplitude_error = "1 mA"\nlevels = 2\ntrials = 1000\n'
+    text = f'{TABLE}[method]\nname = "srlsm"\n[robustness]\n'
+    text += 'max_amplitude_error = "1 mA"\nlevels = 2\ntrials = 1000\n'
     made, again, other = (designed(tmp_path, text + f"seed = {seed}") for seed in (1, 1, 2))
     sweep = made.robustness.summary()
     assert sweep == again.robustness.summary()

@@ -144,7 +144,9 @@ SAVED = {
     "decimal commas": PLAIN.replace(",", ";").replace(".", ",").encode(),
     "capitals": PLAIN.replace("name,x (cm),y (cm),radius", "Name,X [CM],Y_cm,RADIUS").encode(),
     "title": f"Devices on table 2\n\n{PLAIN}".encode(),
-    "other units": "label,x (mm),y (m),radius (mm),level (dB)\ncafé,-205,0.1,120,0\nlamp,250,-0.125,150,-6.0206".encode(),
+    "other units": (
+        "label,x (mm),y (m),radius (mm),level (dB)\ncafé,-205,0.1,120,0\nlamp,250,-0.125,150,-6.0206"
+    ).encode(),
 }
 
 
