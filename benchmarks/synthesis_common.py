@@ -6,8 +6,6 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
 CHECKOUT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(CHECKOUT / "tests"))
 
@@ -50,13 +48,13 @@ def options(description, *, array=True):
 
 
 def timed(work, repeats):
-    """The result of `work`, and its median time [s]."""
+    """The result of `work`, and its best time [s]."""
     times = []
     for _ in range(repeats):
         start = time.perf_counter()
         result = work()
         times.append(time.perf_counter() - start)
-    return result, float(np.median(times))
+    return result, min(times)
 
 
 def table(header, rows):

@@ -98,14 +98,14 @@ def main():
     array, points = paper_array(arguments.analytic), benchmark_target("devices")[0]
     z, targets = array.field_matrix(points), {name: benchmark_target(name)[1] for name in names}
     threads = max(pool["num_threads"] for pool in threadpool_info())
-    print(f"{z.shape[0]} x {z.shape[1]}, {array.label}; BLAS threads: {threads}; median times.\n")
+    print(f"{z.shape[0]} x {z.shape[1]}, {array.label}; BLAS threads: {threads}; best of several runs.\n")
 
     header = ["target", "osrlsm [ms]", "eps4", "Powell / osrlsm", "eps4", "pymanopt / osrlsm", "eps4"]
     print(table(header, phase_only_rows(z, targets, repeats)))
 
     unit, preparation = cholesky_time(z, 40 * repeats), timed(partial(Shaper, z), repeats)[1]
     print(
-        f"\nOne Cholesky solve takes {1e3 * unit:.2f} ms, and preparing a Shaper {1e3 * preparation:.0f} ms.\n"
+        f"\nOne Cholesky solve takes {1e3 * unit:.2f} ms; preparing a Shaper, {1e3 * preparation:.0f} ms.\n"
     )
     receiver = {"receiver": 1.0 * (np.hypot(points[:, 0] - 1, points[:, 1]) <= 1)}
     header = [

@@ -146,5 +146,5 @@ def at_most(name: str, value: object, highest: float, hint: str = "") -> float:
 def sample_weights(weights: ArrayLike, samples: int) -> Reals:
     """(samples,) weights of 0 or more, not all 0."""
     array = one_or_each("weights", weights, samples, "row of z")
-    _require_usable("weights", array + 0j, "no sample counts")
+    _require_usable("weights", array.astype(np.complex128), "no sample counts")
     return array

@@ -1,13 +1,14 @@
 """The costs that the iterative solvers minimise."""
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from .checks import Complexes, Reals
-from .linear import adjoint_times, direction, gram
+from .linear import adjoint_times, column_power, conjugate_gradients, direction, gram, plus_diagonal, power
 
 
 class Found(NamedTuple):
@@ -18,25 +19,27 @@ class Found(NamedTuple):
     prices: tuple[Reals, ...] | None = None
 
 
-@dataclass(frozen=True)
-class Cost:
-    """J(i) = i^H matrix i - 2 Re(pull^H i) + constant."""
+class Quadratic(ABC):
+    """J(i) = i^H M i - 2 Re(pull^H i) + constant, however M is stored."""
 
-    matrix: Complexes
     pull: Complexes
     constant: float
+
+    @abstractmethod
+    def times(self, currents: Complexes) -> Complexes:
+        """M currents."""
+
+    @abstractmethod
+    def diagonal(self) -> Reals:
+        """Of M."""
 
     def pull_at(self, currents: Complexes) -> Complexes:
         """The linear term that holds at `currents`."""
         return self.pull
 
-    def curvature(self, currents: Complexes) -> tuple[Complexes, Complexes]:
-        """New arrays H and S, where a step d from `currents` adds d^H H d + Re(d^T S d) to second order."""
-        return self.matrix.copy(), np.zeros_like(self.matrix)
-
     def terms(self, currents: Complexes) -> tuple[float, float]:
         """The quadratic and linear terms, q and l, in J(a currents) = q a^2 - 2 l a + constant."""
-        quadratic = np.vdot(currents, self.matrix @ currents).real
+        quadratic = np.vdot(currents, self.times(currents)).real
         return float(quadratic), float(np.vdot(self.pull_at(currents), currents).real)
 
     def __call__(self, currents: Complexes) -> float:
@@ -51,6 +54,49 @@ class Cost:
         """The real multiple of `currents`, up to `largest` in size, that costs least."""
         quadratic, linear = self.terms(currents)
         return currents * (max(-largest, min(largest, linear / quadratic)) if quadratic > 0 else 0.0)
+
+
+@dataclass(frozen=True)
+class Cost(Quadratic):
+    """With M written out."""
+
+    matrix: Complexes
+    pull: Complexes
+    constant: float
+
+    def times(self, currents: Complexes) -> Complexes:
+        return self.matrix @ currents
+
+    def diagonal(self) -> Reals:
+        return self.matrix.diagonal().real
+
+    def curvature(self, currents: Complexes) -> tuple[Complexes, Complexes]:
+        """New arrays H and S, where a step d from `currents` adds d^H H d + Re(d^T S d) to second order."""
+        return self.matrix.copy(), np.zeros_like(self.matrix)
+
+
+class TikhonovCost(Quadratic):
+    """|rows i - wanted|^2 + sum(penalty |i|^2). A short search is over before M could have been formed."""
+
+    def __init__(self, rows: Complexes, wanted: Complexes, penalty: Reals) -> None:
+        self.rows, self.wanted, self.penalty = rows, wanted, penalty
+        self.pull, self.constant = adjoint_times(rows, wanted), float(power(wanted).sum())
+
+    def times(self, currents: Complexes) -> Complexes:
+        return self._misfit_times(currents) + self.penalty * currents
+
+    def diagonal(self) -> Reals:
+        return column_power(self.rows) + self.penalty
+
+    def written_out(self) -> Cost:
+        return Cost(plus_diagonal(gram(self.rows), self.penalty), self.pull, self.constant)
+
+    def near_minimum(self, tolerance: float) -> tuple[Complexes, bool]:
+        """By a few steps of conjugate gradients, for penalties above 0; also whether they were enough."""
+        return conjugate_gradients(self._misfit_times, self.pull, self.penalty, tolerance, 40)
+
+    def _misfit_times(self, currents: Complexes) -> Complexes:
+        return adjoint_times(self.rows, self.rows @ currents)
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .checks import Complexes
-from .linear import adjoint_times, conjugate_gradients
+from .cost import TikhonovCost
 from .metrics import PAPER_ALPHA
 from .objective import Balance, Focus
 
@@ -24,21 +24,18 @@ def choose_shadow_weight(focus: Focus, minimiser: Callable[[Balance], Complexes]
     """
     most_ripple, least_efficiency = _MOST_RIPPLE, 0.0
     if (reference := _rough_srlsm(focus)) is not None:
-        most_ripple = max(most_ripple, _MOST_RIPPLE_GROWTH * focus.ripple(reference))
-        least_efficiency = _LEAST_EFFICIENCY * focus.efficiency(reference)
+        ripple, efficiency = focus.quality(reference)
+        most_ripple = max(most_ripple, _MOST_RIPPLE_GROWTH * ripple)
+        least_efficiency = _LEAST_EFFICIENCY * efficiency
     for weight in SHADOW_WEIGHTS[:-1]:
-        currents = minimiser(Balance(weight, RIDGE))
-        if focus.efficiency(currents) >= least_efficiency and focus.ripple(currents) <= most_ripple:
+        ripple, efficiency = focus.quality(minimiser(Balance(weight, RIDGE)))
+        if ripple <= most_ripple and efficiency >= least_efficiency:
             return weight
     return SHADOW_WEIGHTS[-1]
 
 
 def _rough_srlsm(focus: Focus) -> Complexes | None:
     """Equation (8) to about 1 %, or None with no shadow to regularise it."""
-    rows, penalty = focus.rows, PAPER_ALPHA * focus.shadow_power
-    pull, least = adjoint_times(rows, focus.wanted), 1e-9 * focus.samples.column_power.max()
-    if penalty.max() <= least or not pull.any():
-        return None
-    return conjugate_gradients(
-        lambda heading: adjoint_times(rows, rows @ heading), pull, np.maximum(penalty, least), 0.01, 40
-    )[0]
+    penalty, least = PAPER_ALPHA * focus.shadow_power, 1e-9 * focus.samples.column_power.max()
+    cost = TikhonovCost(focus.rows, focus.wanted, np.maximum(penalty, least))
+    return cost.near_minimum(0.01)[0] if penalty.max() > least and cost.pull.any() else None

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,6 +22,13 @@ class Balance:
 
     shadow_weight: float
     ridge: float
+
+
+class Quality(NamedTuple):
+    """Of the focus samples that count."""
+
+    ripple: float  # how far |E| strays from a multiple of |target|; `Metrics.ripple` for a flat target
+    efficiency: float  # in proportion to `Metrics.efficiency`
 
 
 class Samples:
@@ -82,15 +90,11 @@ class Focus:
             return float((self.weights * np.abs(self.wanted)) @ np.abs(self.rows @ currents))
         return float(np.vdot(self.pull, currents).real)
 
-    def ripple(self, currents: Complexes) -> float:
-        """How far |E| strays from a multiple of |target|; `Metrics.ripple` for a flat target."""
+    def quality(self, currents: Complexes) -> Quality:
         size, wanted = np.abs(self.rows @ currents), np.abs(self.wanted)
         fitted = wanted * (size @ wanted) / (wanted @ wanted)
-        return float(np.linalg.norm(size - fitted) / np.linalg.norm(fitted))
-
-    def efficiency(self, currents: Complexes) -> float:
-        """In proportion to `Metrics.efficiency`."""
-        return float(power(self.rows @ currents).sum() / power(currents).sum())
+        ripple = np.linalg.norm(size - fitted) / np.linalg.norm(fitted)
+        return Quality(float(ripple), float(size @ size / power(currents).sum()))
 
     @cached_property
     def shadow_power(self) -> Reals:

@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 
 from . import checks
 from .bound import equal_amplitude_bound
-from .checks import Complexes, Reals
-from .cost import Cost
-from .linear import adjoint_times, cholesky, gram, plus_diagonal, power, solve_factored, threads_for
+from .checks import Complexes
+from .cost import TikhonovCost
+from .linear import cholesky, power, solve_factored, threads_for
 from .metrics import PAPER_ALPHA, Split
 from .phases import optimise_phases
 from .solution import Solution, warn_unconverged
@@ -41,7 +41,7 @@ def rlsm(
     split = Split(z, target, PAPER_ALPHA, reference_impedance)
     penalty = np.full(split.z.shape[1], checks.scalar("alpha", alpha, zero=True))
     with threads_for(len(penalty)):
-        currents, _ = _tikhonov(split.z, split.target, penalty)
+        currents = _minimum(TikhonovCost(split.z, split.target, penalty))
         metrics = split.metrics(currents)
     return Solution(currents, metrics, metrics.eps1 + float(penalty @ power(currents)))
 
@@ -56,7 +56,7 @@ def srlsm(
     """
     split = Split(z, target, alpha, reference_impedance)
     with threads_for(split.z.shape[1]):
-        currents, _ = _tikhonov(split.z[split.focus], split.target[split.focus], split.penalty)
+        currents = _minimum(_eps4(split))
         metrics = split.metrics(currents)
     return Solution(currents, metrics, metrics.eps4)
 
@@ -71,24 +71,43 @@ def osrlsm(
     """
     split = Split(z, target, alpha, reference_impedance)
     with threads_for(split.z.shape[1]):
-        start, cost = _tikhonov(split.z[split.focus], split.target[split.focus], split.penalty)
-        currents, converged, _ = optimise_phases(cost, start)
+        cost = _eps4(split)
+        currents, converged, _ = optimise_phases(cost, _start(cost), tolerance=1e-8)
         metrics = split.metrics(currents)
     if not converged:
         warn_unconverged("osrlsm")
-    return Solution(currents, metrics, metrics.eps4, converged, _bound=partial(equal_amplitude_bound, cost))
+    return Solution(currents, metrics, metrics.eps4, converged, _bound=partial(_bound, cost))
 
 
 def _least_squares(rows: Complexes, wanted: Complexes) -> Complexes:
     return np.asarray(np.linalg.lstsq(rows, wanted)[0], dtype=np.complex128)
 
 
-def _tikhonov(rows: Complexes, wanted: Complexes, penalty: Reals) -> tuple[Complexes, Cost]:
-    """The currents that minimise |rows i - wanted|^2 + sum(penalty |i|^2), and that cost."""
-    cost = Cost(plus_diagonal(gram(rows), penalty), adjoint_times(rows, wanted), float(power(wanted).sum()))
-    well_conditioned = cost.matrix.trace().real < _WORST_CONDITION * penalty.min()
-    factor = cholesky(cost.matrix) if well_conditioned else None
-    if factor is not None:
-        return solve_factored(factor, cost.pull), cost
-    stacked = np.vstack([rows, np.diag(np.sqrt(penalty))])
-    return _least_squares(stacked, np.concatenate([wanted, np.zeros(len(penalty))])), cost
+def _eps4(split: Split) -> TikhonovCost:
+    return TikhonovCost(split.z[split.focus], split.target[split.focus], split.penalty)
+
+
+def _well_conditioned(cost: TikhonovCost) -> bool:
+    return bool(
+        np.vdot(cost.rows, cost.rows).real + cost.penalty.sum() < _WORST_CONDITION * cost.penalty.min()
+    )
+
+
+def _minimum(cost: TikhonovCost) -> Complexes:
+    if _well_conditioned(cost) and (factor := cholesky(cost.written_out().matrix)) is not None:
+        return solve_factored(factor, cost.pull)
+    stacked = np.vstack([cost.rows, np.diag(np.sqrt(cost.penalty))])
+    return _least_squares(stacked, np.concatenate([cost.wanted, np.zeros(len(cost.penalty))]))
+
+
+def _start(cost: TikhonovCost) -> Complexes:
+    """The SRLSM currents, to the few digits that a start needs."""
+    if _well_conditioned(cost) and cost.pull.any():
+        currents, converged = cost.near_minimum(1e-4)
+        if converged:
+            return currents
+    return _minimum(cost)
+
+
+def _bound(cost: TikhonovCost) -> float:
+    return equal_amplitude_bound(cost.written_out())

@@ -73,10 +73,7 @@ class Shaper:
     ) -> None:
         matrix = checks.field_matrix(z)
         samples, ports = matrix.shape
-        self._shadow_weight = (
-            None if shadow_weight is None else checks.at_most("shadow_weight", shadow_weight, 1e9)
-        )
-        self._ridge = checks.at_most("ridge", ridge, 1e9)
+        self._set_balance(shadow_weight, ridge)
         self._ripple = None if ripple is None else checks.scalar("ripple", ripple)
         self._free_phase = checks.flag("free_phase", free_phase)
         bits = None if phase_bits is None else checks.integer("phase_bits", phase_bits, 1, MAX_BITS)
@@ -104,6 +101,12 @@ class Shaper:
         with threads_for(ports):
             self._samples = Samples(matrix.compress(self._live, axis=1), sample_weights)
             self._modes = self._prepare()
+
+    def _set_balance(self, shadow_weight: float | None, ridge: float) -> None:
+        self._shadow_weight = (
+            None if shadow_weight is None else checks.at_most("shadow_weight", shadow_weight, 1e9)
+        )
+        self._ridge = checks.at_most("ridge", ridge, 1e9)
 
     def _prepare(self) -> Modes | None:
         return None if self._free_phase else Modes(self._samples)
@@ -147,7 +150,9 @@ class Shaper:
 
         if self._ripple is not None:
             start = Balance(self._shadow_weight or SHADOW_WEIGHTS[0], self._ridge)
-            return darkest_within(self._ripple, start, design, lambda made: focus.ripple(made.found.currents))
+            return darkest_within(
+                self._ripple, start, design, lambda made: focus.quality(made.found.currents).ripple
+            )
         if (weight := self._shadow_weight) is None:
             weight = choose_shadow_weight(focus, lambda balance: ideal(balance).currents)
         return design(Balance(weight, self._ridge))

@@ -10,7 +10,7 @@ from . import checks
 from .checks import Reals
 from .defaults import RIDGE
 from .limits import KeepOut
-from .shaper import OneOffShaper
+from .shaper import OneOffShaper, Shaper
 from .solution import ShapedSolution
 
 
@@ -139,18 +139,16 @@ def trade_off(
     """Contrast, efficiency and ripple for every pair of `ridges` and `shadow_weights`; see `shape`."""
     rows, columns = _axis("ridges", ridges), _axis("shadow_weights", shadow_weights)
     figures = np.empty((4, len(rows), len(columns)))
+    shaper = Shaper(
+        z,
+        weights=weights,
+        free_phase=free_phase,
+        phase_only=phase_only,
+        reference_impedance=reference_impedance,
+    )
     for row, column in np.ndindex(len(rows), len(columns)):
-        metrics = shape(
-            z,
-            target,
-            ridge=rows[row],
-            shadow_weight=columns[column],
-            weights=weights,
-            dont_care=dont_care,
-            free_phase=free_phase,
-            phase_only=phase_only,
-            reference_impedance=reference_impedance,
-        ).metrics
+        shaper._set_balance(float(columns[column]), float(rows[row]))
+        metrics = shaper._solve(target, dont_care).metrics
         if metrics.contrast_db is None:
             raise ValueError("target has no shadow samples, so there is no contrast to trade")
         figures[:, row, column] = (
