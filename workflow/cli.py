@@ -1,6 +1,5 @@
 """The `nearfocus` command: its subcommands, exit status and plain error messages."""
 
-import importlib.util
 import os
 import sys
 import warnings
@@ -9,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from . import console
+from . import commands, console, exchange_commands, simulation_commands
 
 FAILED = 1
 BAD_INPUT = 2
@@ -57,9 +56,8 @@ def build_app() -> typer.Typer:
     ) -> None:
         pass
 
-    for name in ("commands", "simulation_commands", "exchange_commands"):
-        if importlib.util.find_spec(f".{name}", __package__):
-            importlib.import_module(f".{name}", __package__).register(app)
+    for module in (commands, simulation_commands, exchange_commands):
+        module.register(app)
     return app
 
 

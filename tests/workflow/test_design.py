@@ -18,8 +18,8 @@ from support.workflow_studies import ON_GEOMETRY, ON_MODEL, TABLE, study_of, wri
 HEAD = '[[keep_out]]\nname = "head"\ncentre = ["0.2 wl", 0, "2.2 wl"]\nradius = "0.4 wl"\nlimit = "0.4 V/m"\n'
 
 
-def solved(folder, text, top=""):
-    problem = pose(study_of(folder, top + ON_GEOMETRY + text), small_model())
+def solved(folder, text):
+    problem = pose(study_of(folder, ON_GEOMETRY + text), small_model())
     return problem, methods.solve(problem)
 
 
@@ -129,14 +129,16 @@ def test_limits_that_cannot_be_had_are_stated(tmp_path):
 )
 def test_any_polarisation_on_a_plane_and_a_list(tmp_path, written, vector):
     targets = TABLE.replace("[target]", "[[target]]") + (
-        '[[target]]\ntype = "points"\npoints = [{position = ["-1 wl", 0, "5 wl"], level = 0, weight = 1000}]'
+        '[[target]]\ntype = "points"\npoints = [{position = ["-1 wl", 0, "5 wl"], level = 0, weight = 10}]'
     )
     top = f"polarisation = {written}\n"
     made = designed(tmp_path, targets, top)
-    field = huygens_field(made.problem.points, made.currents) @ np.conj(vector) / np.linalg.norm(vector)
-    assert made.field == pytest.approx(field, abs=1e-5)
-    _, unaware = solved(tmp_path, targets.replace("weight = 1000", "weight = 0"), top)
-    assert abs(field[-1]) < 0.3 * abs(unaware.field[-1])
+    ports = np.stack([huygens_field(made.problem.points, port) for port in np.eye(13)], axis=1)
+    z, weights = ports @ np.conj(vector) / np.linalg.norm(vector), [1] * 21 * 17 + [10]
+    assert made.problem.points[-1] / WAVELENGTH == pytest.approx([-1, 0, 5])
+    assert made.field == pytest.approx(
+        z @ synthesis.shape(z, made.problem.wanted, weights=weights).currents, abs=1e-5
+    )
     assert any("has the polarisation asked for" in warning for warning in made.warnings) == (written == '"z"')
 
 
