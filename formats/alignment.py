@@ -43,11 +43,11 @@ def align(ports: Sequence[Port], origins: Real, k: float, radius: float | None) 
         order = max(order, *(spectrum.size + 3 for spectrum in spectra))
     if order > MAX_ORDER:
         raise ValueError(
-            f"the array reaches {max(kr, k * (radius or 0)) / (2 * math.pi):.4g} wavelengths from the origin, "
+            f"the array reaches {max(kr, k * (radius or 0)) / (2 * math.pi):.4g} wavelengths out, "
             f"which needs more than the limit of {MAX_ORDER} degrees; are its lengths and frequency right?"
         )
-    count = 2 * order + 2
-    grid = SphereGrid(gauss_legendre(order + 1)[0], np.arange(count) * (2 * math.pi / count), is_gauss=True)
+    phi = np.linspace(0, 2 * math.pi, 2 * order + 2, endpoint=False)
+    grid = SphereGrid(gauss_legendre(order + 1)[0], phi, is_gauss=True)
     _check_size(grid, len(origins))
     common = np.zeros((3, mode_count(min(order, max(map(order_of, series)))), len(ports)), dtype=complex)
     for column, coefficients in enumerate(series):

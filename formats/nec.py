@@ -99,7 +99,7 @@ class _Listing:
             raise lines.error(
                 f"the pattern ends after {len(rows):,} of {self.directions:,} rows; is it cut off?"
             )
-        fields = rows[:, [-4, -2]] * np.exp(1j * np.radians(rows[:, [-3, -1]]))
+        fields = np.asarray(rows[:, [-4, -2]] * np.exp(1j * np.radians(rows[:, [-3, -1]])), dtype=complex)
         for heading in headings:
             if heading.startswith("EXP(-JKR)/R"):
                 size, phase = self._numbers(heading, 2)

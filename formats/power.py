@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nearfocus.transform import ActivePatterns
 from nearfocus.transform.common import FREE_SPACE_IMPEDANCE, Complex, Real
@@ -12,6 +13,7 @@ from .blocks import listed
 
 _SLACK = 0.1  # sound exports integrate to within about 6 % of their solver's own figure
 _LEAST_EFFICIENCY = 0.05
+_LEAST_SHARE = 0.2  # of the median port's efficiency
 
 
 def power_doubts(patterns: ActivePatterns, stated: Sequence[float | None]) -> Iterator[str]:
@@ -21,7 +23,7 @@ def power_doubts(patterns: ActivePatterns, stated: Sequence[float | None]) -> It
     accepted = np.ones(patterns.ports) if s_matrix is None else 1 - np.sum(np.abs(s_matrix) ** 2, axis=0)
     budget = "the incident power" if s_matrix is None else "the power that the S-matrix lets in"
 
-    def ports(wrong: Real, share: Real) -> str:
+    def ports(wrong: NDArray[np.bool_], share: Real) -> str:
         return listed([f"{patterns.port_names[n]} ({share[n]:.3g} times)" for n in np.flatnonzero(wrong)])
 
     claimed = np.array([value or np.nan for value in stated])
@@ -40,6 +42,8 @@ def power_doubts(patterns: ActivePatterns, stated: Sequence[float | None]) -> It
         )
     if (wrong := (efficiency < _LEAST_EFFICIENCY) & (accepted > 1e-3)).any():
         yield f"the patterns radiate very little of {budget}: {ports(wrong, efficiency)}. Check the drive"
+    elif (wrong := (share := efficiency / max(np.median(efficiency), 1e-9)) < _LEAST_SHARE).any():
+        yield f"some ports radiate far less than the median port: {ports(wrong, share)}. Were they driven?"
 
 
 def _worst_excess(patterns: ActivePatterns) -> float:

@@ -112,7 +112,8 @@ def _at_frequency(path: Path, blocks: list[Block], frequency: float) -> list[Blo
 
 def _whole_spheres(path: Path, blocks: list[Block]) -> list[Port]:
     """Cuts and sectors are passed over where the same port has a whole sphere too."""
-    ports, refusals = [], {}
+    ports = []
+    refusals: dict[str, PartialSphereError] = {}
     for block in blocks:
         try:
             field = on_sphere(block.field, block.where) if isinstance(block.field, Samples) else block.field

@@ -7,11 +7,14 @@ from numpy.typing import NDArray
 
 from nearfocus.transform.common import Complex, Real
 from nearfocus.transform.grids import SphereGrid
+from nearfocus.transform.harmonics import MAX_ORDER
 
 from .blocks import Samples
 
 _SAME_ANGLE = 0.011  # [deg]: some files print two decimals
 _MOST_MISMATCH = 0.2  # of the peak, between samples of one direction
+_FEWEST_CUTS = 8
+_DIED_AWAY = 1e-5  # the share of the power in the fastest variations with phi
 
 
 class PartialSphereError(ValueError):
@@ -64,7 +67,24 @@ def on_sphere(samples: Samples, where: str) -> Gridded:
             "the components and angles that the file claims; export theta and phi components on a "
             "theta-phi grid"
         )
-    return Gridded(grid, values)
+    return _filled_in_phi(Gridded(grid, values))
+
+
+def _filled_in_phi(pattern: Gridded) -> Gridded:
+    """Interpolate between cuts that are sparser than theta, if the field varies slowly enough with phi."""
+    grid, cuts = pattern.grid, pattern.grid.phi.size
+    wanted = 2 * min(grid.theta.size - 1, MAX_ORDER)
+    if not _FEWEST_CUTS <= cuts < wanted:
+        return pattern
+    spectrum = np.fft.fft(pattern.fields, norm="forward")
+    m = np.rint(np.fft.fftfreq(cuts, 1 / cuts)).astype(int)
+    power = np.sin(grid.theta) @ np.sum(np.abs(spectrum) ** 2, axis=0)
+    if power[np.abs(m) >= cuts // 2 - 1].sum() > _DIED_AWAY * power.sum():
+        return pattern
+    padded = np.zeros((2, grid.theta.size, wanted), dtype=complex)
+    padded[..., m] = spectrum
+    phi = grid.phi[0] + np.linspace(0, 2 * np.pi, wanted, endpoint=False)
+    return Gridded(SphereGrid(grid.theta, phi, grid.is_gauss), np.fft.ifft(padded, norm="forward"))
 
 
 def _levels(angles: Real) -> tuple[Real, NDArray[np.intp]]:

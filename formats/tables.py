@@ -105,7 +105,8 @@ def read_table(
         if name and places[name] != place:
             raise ValueError(f"{file}, line {header_line}: two columns are headed {name}")
 
-    rows, starts = [], []
+    rows: list[list[str]] = []
+    starts = []
     for line, row in _rows(file, lines, delimiter, header_line):
         if row == headings or (row[0].startswith("#") and not any(_is_number(cell) for cell in row[1:])):
             continue

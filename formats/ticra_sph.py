@@ -27,7 +27,7 @@ def read_sph(lines: Lines) -> list[Block]:
     blocks = []
     while lines:
         titles = _titles(lines, (4, 5), 2, "NTHE, NPHI, NMAX and MMAX")
-        _, _, degrees, largest_m, *_ = numbers_in(lines.take()) or ()
+        degrees, largest_m = (numbers_in(lines.take()) or [])[2:4]
         where, order = lines.where(), lines.count(degrees, "NMAX")
         if order > _MAX_DEGREE:
             raise lines.error(f"NMAX is {order}, past the limit of {_MAX_DEGREE}")

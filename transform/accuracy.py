@@ -14,6 +14,7 @@ from .harmonics import near_field_gain_db
 POOR_DB = -20.0  # an estimate above this is warned of
 _ENOUGH_DB = -140.0  # terms below this are not worth their time
 _CLEAR_OF_NOISE = 3.0  # a degree with this many times the power of those after it is signal
+_RISE_DB = 10.0  # terms this far above the smallest so far are noise
 _FLOOR = 1e-34  # stands for a degree with no power at all
 _DEGREES_EXTRAPOLATED = 40
 _BLOCK_POINTS = 2**13
@@ -51,7 +52,10 @@ def noise_order(spectrum: Real, kr: float) -> int:
     )
     last = min(spectrum.size - 3, int(np.argmax(too_strong)) - 1 if too_strong.any() else spectrum.size)
     first = min(math.ceil(kr), last)
-    order = first + int(np.argmin(_next_terms_db(shares, safe_distance(kr))[first : last + 1]))
+    terms = _next_terms_db(shares, safe_distance(kr))[first : last + 1]
+    # Noise can end abruptly, in a resampled pattern, so only the first minimum counts.
+    has_risen = np.maximum.accumulate(terms > np.minimum.accumulate(terms) + _RISE_DB)
+    order = first + int(np.argmin(terms[~has_risen]))
     # Steeply rising noise puts the smallest term early: keep what still stands clear of the floor.
     for degree in range(min(order + 2, last), order, -1):
         if shares[degree] > _CLEAR_OF_NOISE * shares[degree + 1 : degree + 5].max():
@@ -72,7 +76,7 @@ def error_spectrum_db(spectrum: Real, kr: float, order: int) -> Real:
     degrees = np.arange(max(order, last) + _DEGREES_EXTRAPOLATED)
     shelf = shares[last + 1 : last + 3].mean()
     # Signal hidden under the noise is taken as a dipole's on the sphere, whose terms there grow as l^3.
-    fall = 3 * _db(degrees + 1.0) - near_field_gain_db(degrees[-1], np.array([kr]))[:, 0]
+    fall = 30 * np.log10(degrees + 1) - near_field_gain_db(degrees[-1], np.array([kr]))[:, 0]
     seen = slice(last - 1, last + 1)
     error: Real = fall + min(_db(shelf) - fall[last + 1], (_db(shares[seen]) - fall[seen]).max())
     error[: last + 1] = _db(shelf * (2 * degrees[: last + 1] + 1) / (2 * last + 4))  # white noise

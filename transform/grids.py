@@ -66,7 +66,7 @@ def gauss_legendre(count: int) -> tuple[Real, Real]:
 def equiangular(order: int) -> tuple[Real, Real]:
     """Theta and phi [rad] of a grid that resolves `order`, with a step that prints exactly if it can."""
     rings = next((n for n in (18, 30, 36, 45, 60, 72, 90, 120, 180, 360, 720) if n > order), order + 1)
-    return np.linspace(0, math.pi, rings + 1), np.arange(2 * rings) * (math.pi / rings)
+    return np.linspace(0, math.pi, rings + 1), np.linspace(0, 2 * math.pi, 2 * rings, endpoint=False)
 
 
 def _exact_theta(theta: Real) -> tuple[Real, bool]:

@@ -20,7 +20,6 @@ from .operators import cross_direction
 from .patterns import ActivePatterns
 from .ports import PortSet, description
 
-_DATA = Path(__file__).parent / "data"
 _POLARISATIONS = {"x": (1, 0, 0), "y": (0, 1, 0), "z": (0, 0, 1), "rhcp": (1, -1j, 0), "lhcp": (1, 1j, 0)}
 
 
@@ -84,10 +83,10 @@ class ArrayModel(PortSet):
     @classmethod
     def builtin(cls, name: str, frequency: float | None = None) -> "ArrayModel":
         """A model that comes with nearfocus: "disc197" is the paper's array, by default at 2.45 GHz."""
-        names = sorted(path.stem for path in _DATA.glob("*.h5"))
-        if name not in names:
-            raise ValueError(f"there is no built-in model {name!r}; installed: {', '.join(names) or 'none'}")
-        return cls.load(_DATA / f"{name}.h5", frequency)
+        files = storage.builtin_files()
+        if name not in files:
+            raise ValueError(f"there is no built-in model {name!r}; installed: {', '.join(files) or 'none'}")
+        return cls.load(files[name], frequency)
 
     def save(self, path: PathLike) -> None:
         """Write one HDF5 file, whole or not at all."""

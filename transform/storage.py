@@ -2,7 +2,8 @@
 
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -26,8 +27,8 @@ def write(path: Path, models: Sequence[tuple[PortSet, Expansion]], precision_db:
     """Store models of different frequencies."""
     if not models:
         raise ValueError("there are no models to save")
-    frequencies = np.sort([ports.frequency for ports, _ in models])
-    if (np.diff(frequencies) <= _SAME_FREQUENCY * frequencies[1:]).any():
+    rising = np.sort([ports.frequency for ports, _ in models])
+    if (np.diff(rising) <= _SAME_FREQUENCY * rising[1:]).any():
         raise ValueError("models in one file must have different frequencies")
     if precision_db is not None and not -160 <= precision_db <= -20:
         raise ValueError(f"precision_db must lie between -160 and -20, not {precision_db}")
@@ -40,19 +41,37 @@ def write(path: Path, models: Sequence[tuple[PortSet, Expansion]], precision_db:
 
 def read(path: Path, frequency: float | None) -> tuple[PortSet, Expansion]:
     """The model at `frequency` [Hz], or the first."""
+    with _opened(path) as groups:
+        return _read_model(_choose(groups, frequency))
+
+
+def frequencies(path: Path) -> list[float]:
+    """[Hz] of the models in a file, in its order."""
+    with _opened(path) as groups:
+        return [float(group.attrs["frequency"]) for group in groups]
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[list[Any]]:
+    """Yield a file's models. Whatever goes wrong in reading them becomes a ValueError with the path."""
     if not path.is_file():
         raise ValueError(f"{path}: there is no such model file")
     with path.open("rb") as stream:
         try:
             with h5py.File(stream, "r") as file:
-                return _read_model(_choose(file, frequency))
+                yield _groups(file)
         except (OSError, KeyError, TypeError, IndexError, RuntimeError, OverflowError) as error:
             raise ValueError(f"{path}: not a nearfocus model, or a damaged one ({error})") from None
         except ValueError as error:
             raise ValueError(f"{path}: {error}") from None
 
 
-def _choose(file: Any, frequency: float | None) -> Any:
+def builtin_files() -> dict[str, Path]:
+    """The models that come with nearfocus, by name."""
+    return {path.stem: path for path in sorted((Path(__file__).parent / "data").glob("*.h5"))}
+
+
+def _groups(file: Any) -> list[Any]:
     if file.attrs.get("format") != FORMAT:
         raise ValueError("this HDF5 file is not a nearfocus model")
     if file.attrs["version"] > VERSION:
@@ -60,7 +79,10 @@ def _choose(file: Any, frequency: float | None) -> Any:
             f"the model has format version {file.attrs['version']}, and this nearfocus reads up to "
             f"{VERSION}; upgrade nearfocus"
         )
-    groups = [file[f"models/{number}"] for number in range(len(file["models"]))]
+    return [file[f"models/{number}"] for number in range(len(file["models"]))]
+
+
+def _choose(groups: list[Any], frequency: float | None) -> Any:
     if frequency is None:
         return groups[0]
     for group in groups:
