@@ -57,7 +57,7 @@ def minus(text: str) -> str:
 
 def plain(text: str, longest: int = 40) -> str:
     """A user's text, shortened, that matplotlib will not read as mathematics."""
-    text = " ".join(text.split())
+    text = "".join(filter(str.isprintable, " ".join(text.split())))
     return (text if len(text) <= longest else text[: longest - 1] + "…").replace("$", r"\$")
 
 

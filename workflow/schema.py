@@ -170,7 +170,7 @@ class Settings(Table):
     """A whole study file."""
 
     heading = "at the top of the file, above the first [table]"
-    version: Count = STUDY_VERSION
+    version: Annotated[Count, Field(le=STUDY_VERSION)] = STUDY_VERSION
     title: str = ""
     frequency: Frequency | None = None
     extra_frequencies: Annotated[list[Frequency], BeforeValidator(as_list), Field(max_length=20)] = written(

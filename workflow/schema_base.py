@@ -188,6 +188,10 @@ def _number(value: object) -> object:
     return units.plain_number(value) if isinstance(value, str) else value
 
 
+def _whole(value: object) -> object:
+    return int(value) if isinstance(value, str) and value.strip().isdecimal() else value
+
+
 def _fraction(value: object) -> object:
     if isinstance(value, str) and value.strip().endswith("%"):
         return units.plain_number(value.strip()[:-1]) / 100
@@ -233,7 +237,7 @@ def as_list(value: object) -> object:
 POSITIVE = AfterValidator(_positive)
 Number = Annotated[float, Field(strict=True), BeforeValidator(_number)]
 Fraction = Annotated[float, Field(strict=True, ge=0), BeforeValidator(_fraction)]
-Count = Annotated[int, Field(strict=True, ge=1)]
+Count = Annotated[int, Field(strict=True, ge=1), BeforeValidator(_whole)]
 Flag = Annotated[bool, Field(strict=True)]
 File = Annotated[Path, BeforeValidator(_file)]
 Length = Annotated[float, BeforeValidator(_length)]

@@ -18,6 +18,7 @@ from nearfocus.geometry import MAX_ELEMENTS
 
 from . import units
 from .limits import MAX_KEEP_OUT_SAMPLES, MAX_SAMPLES, MAX_SHAPES, MAX_TABLE_BYTES, MAX_WAVELENGTHS
+from .study_text import warn_if_code_page
 
 Floats = NDArray[np.float64]
 
@@ -41,8 +42,9 @@ class Places:
 def read_positions(path: Path, unit: float | None, wavelength: float) -> Floats:
     """Element centres (N, 2) [m]. Other columns are ignored, but z must be zero."""
     table = read_table(
-        path, required=("x", "y"), optional=("z",), max_bytes=MAX_TABLE_BYTES, max_rows=MAX_ELEMENTS
+        path, required=("x", "y"), optional=("z", "name"), max_bytes=MAX_TABLE_BYTES, max_rows=MAX_ELEMENTS
     )
+    _refuse_totals(table)
     _refuse_rows(table, "z", table.numbers("z", 0.0) != 0, "patches lie in z = 0")
     return _lengths(table, "xy", unit, wavelength)
 
@@ -72,6 +74,9 @@ def _read(path: Path, axes: str, optional: Sequence[str], max_rows: int) -> Tabl
         max_bytes=MAX_TABLE_BYTES,
         max_rows=max_rows,
     )
+    _refuse_totals(table)
+    if "name" in table:
+        warn_if_code_page(path)
     absent = [column for column in optional if column not in table]
     for heading in table.unknown:
         word = heading.lower().replace("(", " ").replace("[", " ").replace("_", " ").strip().partition(" ")[0]
@@ -79,6 +84,13 @@ def _read(path: Path, axes: str, optional: Sequence[str], max_rows: int) -> Tabl
             raise ValueError(f'{path}: the column "{heading:.60}" is not known; did you mean "{nearest[0]}"?')
         warnings.warn(f'{path}: the column "{heading:.60}" is ignored', stacklevel=2)
     return table
+
+
+def _refuse_totals(table: Table) -> None:
+    if table.texts("name")[-1].lower().rstrip(":") in ("total", "totals", "sum", "average", "mean"):
+        raise ValueError(
+            f"{table.where(len(table) - 1)}: this looks like a row of totals; remove or rename it"
+        )
 
 
 def _places(table: Table, axes: str, unit: float | None, wavelength: float) -> Places:

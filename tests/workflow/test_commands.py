@@ -221,7 +221,7 @@ import sys
 from nearfocus.workflow.cli import main
 for name in ("", "init", "run", "synthesize", "verify", "paper"):
     assert main([*name.split(), "--help"]) == 0
-assert not {"numpy", "scipy", "matplotlib", "h5py", "pydantic"} & sys.modules.keys()
+assert not {"numpy", "scipy", "matplotlib", "h5py", "skrf"} & sys.modules.keys()
 """
     shown = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
     assert shown.count("Example") == 6 and "\x1b" not in shown

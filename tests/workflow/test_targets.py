@@ -153,7 +153,9 @@ SAVED = {
 @pytest.mark.parametrize("form", SAVED)
 def test_devices_read_the_same_however_they_were_saved(tmp_path, form):
     (tmp_path / "list.csv").write_bytes(SAVED[form])
-    (target,) = study_of(tmp_path, DEVICES).targets
+    study = study_of(tmp_path, DEVICES)
+    assert ["Windows-1252" in warning for warning in study.warnings] == [True] * (form == "code page")
+    (target,) = study.targets
     x, y, _ = target.points.T
     expected = (np.hypot(x + 0.205, y - 0.1) <= 0.12) + 0.5 * (np.hypot(x - 0.25, y + 0.125) <= 0.15)
     assert target.wanted == pytest.approx(expected)
@@ -198,6 +200,7 @@ def test_samples_from_a_file(tmp_path):
         ("x,y,radius,phase\n0,0,1,3", 'unit = "m"', "phase has no unit"),
         ("x,y,radius,level (V/m)\n0,0,1,3", 'unit = "m"', "plain number"),
         ("x,y,radius,wieght\n0,0,1,3", 'unit = "m"', 'did you mean "weight"'),
+        ("name,x,y,radius\na,0,0,1\nTotal,0,0,1", 'unit = "m"', "line 3: .*row of totals"),
         pytest.param("x,y,radius\n" + "0,0,1\n" * 1001, 'unit = "m"', "limit of 1,000", id="too many"),
     ],
 )
