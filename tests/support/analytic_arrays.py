@@ -113,3 +113,13 @@ def other_shapes(points):
         "spot": np.hypot(x - 1, y) <= 0.6,
     }
     return {name: 1.0 * region for name, region in regions.items()}
+
+
+def sphere(centre, radius, step):
+    """(K, 3) points about `step` apart on a sphere, along a Fibonacci spiral."""
+    count = int(4 * np.pi * (radius / step) ** 2)
+    height, turn = 1 - (2 * np.arange(count) + 1) / count, np.pi * (3 - np.sqrt(5)) * np.arange(count)
+    across = np.sqrt(1 - height**2)
+    return radius * np.column_stack([across * np.cos(turn), across * np.sin(turn), height]) + np.asarray(
+        centre
+    )

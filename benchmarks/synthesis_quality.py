@@ -1,0 +1,237 @@
+"""Print the quality tables of docs/synthesis.md. With --write, put them there and redraw its figure."""
+
+import re
+import runpy
+
+import numpy as np
+from synthesis_common import CHECKOUT, analytic_arrays, options, paper_array, synthesis_reference, table
+
+from nearfocus.synthesis import (
+    BENCHMARK_TARGETS,
+    KeepOut,
+    benchmark_target,
+    evaluate,
+    guard_band,
+    osrlsm,
+    shape,
+    srlsm,
+    tolerance_analysis,
+)
+
+PAGE = CHECKOUT / "docs" / "synthesis.md"
+POINTS, DEVICES = benchmark_target("devices")
+
+
+def db(ratio):
+    return 10 * np.log10(ratio)
+
+
+def brief(metrics, reference):
+    """Contrast, efficiency over that of `reference`, and ripple."""
+    efficiency = db(metrics.efficiency / reference.efficiency)
+    return [f"{metrics.contrast_db:.1f}", f"{efficiency:+.1f}", f"{metrics.ripple:.2f}"]
+
+
+BRIEF = ["contrast [dB]", "efficiency [dB]", "ripple"]
+
+
+def margins(z, targets, phase_only):
+    name, paper = ("OSRLSM", osrlsm) if phase_only else ("SRLSM", srlsm)
+    rows, gains = [], []
+    for label, target in targets.items():
+        ours, theirs = shape(z, target, phase_only=phase_only), paper(z, target).metrics
+        gains.append(ours.metrics.contrast_db - theirs.contrast_db)
+        before = [label, f"{theirs.contrast_db:.1f}", f"{theirs.ripple:.2f}"]
+        rows.append(
+            [*before, *brief(ours.metrics, theirs), f"{ours.shadow_weight:g}", f"**{gains[-1]:+.2f}**"]
+        )
+    header = [
+        "target",
+        f"{name} contrast [dB]",
+        f"{name} ripple",
+        *BRIEF,
+        "shadow weight",
+        "contrast gained [dB]",
+    ]
+    return table(header, [*rows, ["mean", *[""] * 6, f"**{np.mean(gains):+.2f}**"]])
+
+
+def picks(z):
+    usual = shape(z, DEVICES).metrics
+    chosen = {"defaults": {}} | {f"`ripple={ripple}`": {"ripple": ripple} for ripple in (0.15, 0.25)}
+    for factor in (0.85, 2, 10):
+        budget = {"power_budget": factor * usual.incident_power, "ridge": 0, "min_level": 1}
+        chosen[f"{factor:g} times the defaults' power"] = budget
+    rows = []
+    for label, picked in chosen.items():
+        metrics = shape(z, DEVICES, **picked).metrics
+        rows.append([label, *brief(metrics, usual), f"{1e3 * metrics.incident_power:.2f}"])
+    return table(["asked for", *BRIEF, "incident power [mW]"], rows)
+
+
+def guard_bands(z, targets):
+    rows = []
+    for label, target in targets.items():
+        band, ripple = guard_band(POINTS, target, 0.5), shape(z, target, shadow_weight=1).metrics.ripple
+        solutions = (shape(z, target, ripple=ripple, dont_care=mask) for mask in (None, band))
+        contrasts = (evaluate(z, target, each.currents, dont_care=band).contrast_db for each in solutions)
+        rows.append([label, f"{ripple:.2f}", *(f"{contrast:.1f}" for contrast in contrasts)])
+    return table(
+        ["target", "ripple asked for", "contrast, no band [dB]", "contrast, with the band [dB]"], rows
+    )
+
+
+def free_phase(z, targets):
+    rows = []
+    for label, target in targets.items():
+        for ripple in (None, 0.13):
+            fixed, free = (shape(z, target, ripple=ripple, free_phase=free).metrics for free in (False, True))
+            gained = (free.contrast_db - fixed.contrast_db, db(free.efficiency / fixed.efficiency))
+            ripples = f"{fixed.ripple:.2f}, {free.ripple:.2f}"
+            rows.append(
+                [
+                    label,
+                    f"`ripple={ripple}`" if ripple else "defaults",
+                    *(f"{g:+.1f}" for g in gained),
+                    ripples,
+                ]
+            )
+    return table(
+        ["target", "options", "contrast gained [dB]", "efficiency gained [dB]", "ripple: fixed, free"], rows
+    )
+
+
+def lattices(z, targets):
+    rows = []
+    for bits in (1, 2, 3):
+        figures = []
+        for target in targets.values():
+            smooth, searched = (shape(z, target, phase_only=True, phase_bits=b) for b in (None, bits))
+            for currents in (synthesis_reference.rounded(smooth.currents, bits), searched.currents):
+                metrics = evaluate(z, target, currents)
+                cost = synthesis_reference.cost_at_best_gain(z, target, currents, smooth.shadow_weight)
+                efficiency = db(metrics.efficiency / smooth.metrics.efficiency)
+                figures.append(
+                    [100 * (cost / smooth.cost - 1), metrics.contrast_db, efficiency, metrics.ripple]
+                )
+        for method, mean in zip(
+            ("rounding", "`shape`"), np.reshape(figures, (-1, 2, 4)).mean(axis=0), strict=True
+        ):
+            rows.append(
+                [bits, method, f"{mean[0]:.1f}", f"{mean[1]:.1f}", f"{mean[2]:+.1f}", f"{mean[3]:.2f}"]
+            )
+    return table(["bits", "method", "J over unquantised [%]", *BRIEF], rows)
+
+
+def faults(z):
+    usual = shape(z, DEVICES)
+    cap, dead = usual.metrics.peak_current / 3, np.random.default_rng(0).choice(197, 20, replace=False)
+    clipped = usual.currents * np.minimum(1, cap / abs(usual.currents))
+    switched_off = np.where(np.isin(np.arange(197), dead), 0, usual.currents)
+    cases = [
+        ("none", "`shape`", usual.currents),
+        ("cap at a third of the peak", "clipping", clipped),
+        ("", "`max_current`", shape(z, DEVICES, max_current=cap).currents),
+        ("20 ports dead", "ignoring it", switched_off),
+        ("", "`dead`", shape(z, DEVICES, dead=dead).currents),
+    ]
+    rows = []
+    for fault, method, currents in cases:
+        level = (z @ currents)[DEVICES != 0].mean().real
+        rows.append([fault, method, f"{level:.2f}", *brief(evaluate(z, DEVICES, currents), usual.metrics)])
+    return table(["restriction", "method", "level", *BRIEF], rows)
+
+
+def tolerances(z):
+    rows, errors = [], {"gain_error": 0.1, "phase_error": np.radians(20)}
+    for ridge in (0.3, 0.003):
+        terms = synthesis_reference.documented_cost(z, DEVICES, 5, ridge=ridge)
+        for label, stated in (("no", {}), ("yes", errors)):
+            solution = shape(z, DEVICES, shadow_weight=5, ridge=ridge, match_level=False, **stated)
+            cost = tolerance_analysis(*terms, solution.currents, metric="eps1", trials=1000, **errors).errors
+            contrast = tolerance_analysis(z, DEVICES, solution.currents, trials=1000, **errors).contrast_db
+            trials = f"{cost.mean():.2f} ± {cost.std() / np.sqrt(cost.size):.2f}"
+            rows.append([ridge, label, f"{solution.cost:.2f}", trials, f"{contrast.mean():.1f}"])
+    return table(["ridge", "errors stated", "J promised", "mean J in trials", "mean contrast [dB]"], rows)
+
+
+def exposure(array, z):
+    def head(inside, surface):
+        filled = (
+            analytic_arrays.ball((0, 0, 8), 0.75, inside),
+            analytic_arrays.sphere((0, 0, 8), 0.75, surface),
+        )
+        return array.field_tensor(np.vstack(filled))
+
+    def peak(tensor, currents):
+        return np.linalg.norm(tensor @ currents, axis=1).max()
+
+    given, between, usual = head(0.25, 0.125), head(0.11, 0.06), shape(z, DEVICES)
+    feeds = {"any": {}, "phase-only": {"phase_only": True}, "3 bits": {"phase_only": True, "phase_bits": 3}}
+    rows = []
+    for down_db, feed in ((10, "any"), (20, "any"), (20, "phase-only"), (20, "3 bits")):
+        limit = peak(given, usual.currents) / 10 ** (down_db / 20)
+        solution = shape(z, DEVICES, keep_out=KeepOut(given, limit), **feeds[feed])
+        over = (
+            f"{2 * db(peak(tensor, solution.currents) / limit) + 1e-9:+.2f}" for tensor in (given, between)
+        )
+        rows.append(
+            [f"-{down_db}", feed, *over, f"{solution.level:.2f}", *brief(solution.metrics, usual.metrics)]
+        )
+    header = ["limit [dB]", "feed", "peak at the points [dB]", "peak between them [dB]", "level", *BRIEF]
+    return table(header, rows)
+
+
+def gaps(z, targets):
+    rows = []
+    for label, target in targets.items():
+        solutions = [
+            osrlsm(z, target),
+            *(shape(z, target, phase_only=True, phase_bits=b) for b in (None, 3, 2, 1)),
+        ]
+        rows.append([label, *(f"{100 * max(0, 1 - each.lower_bound / each.cost):.3f}" for each in solutions)])
+    return table(["target", "`osrlsm`", "`phase_only`", "3 bits", "2 bits", "1 bit"], rows)
+
+
+def sections(array, z, quick):
+    """The name and text of each part of the page that is measured."""
+    targets = {name: benchmark_target(name)[1] for name in BENCHMARK_TARGETS}
+    yield "array", f"The tables and the figure on this page were computed on **{array.label}**."
+    yield "margins", margins(z, targets, phase_only=False)
+    yield "phase-only margins", margins(z, targets, phase_only=True)
+    if quick:
+        return
+    yield "other shapes", margins(z, analytic_arrays.other_shapes(POINTS), phase_only=False)
+    yield "guard bands", guard_bands(z, targets)
+    yield "picks", picks(z)
+    yield "free phase", free_phase(z, targets)
+    yield "lattices", lattices(z, targets)
+    yield "faults", faults(z)
+    yield "tolerances", tolerances(z)
+    yield "exposure", exposure(array, z)
+    yield "gaps", gaps(z, targets)
+
+
+def main():
+    parser = options(__doc__)
+    parser.add_argument("--write", action="store_true", help="update docs/synthesis.md and its figure")
+    arguments = parser.parse_args()
+    if arguments.write and arguments.quick:
+        parser.error("--write needs the full run")
+    array = paper_array(arguments.analytic)
+    z, page = array.field_matrix(POINTS), PAGE.read_text(encoding="utf-8")
+    for name, text in sections(array, z, arguments.quick):
+        print(f"## {name}\n\n{text}\n", flush=True)
+        page, found = re.subn(
+            rf"(?<=<!-- measured: {name} -->\n).*?(?=<!-- end -->)", f"{text}\n\n", page, count=1, flags=re.S
+        )
+        if not found:
+            raise SystemExit(f"{PAGE} has no place marked <!-- measured: {name} -->")
+    if arguments.write:
+        draw = runpy.run_path(str(CHECKOUT / "examples" / "trade_off.py"))["draw"]
+        draw(z, array.label, PAGE.parent / "images" / "trade-off.png")
+        PAGE.write_text(page, encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main()
