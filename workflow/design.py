@@ -21,6 +21,7 @@ from .units import with_prefix
 
 _MOST_WORK_TO_COMPARE = 2e9  # samples x ports^2
 _MOST_PORTS_TO_COMPARE = 600
+_MOST_OVERSHOOT = 1.5
 _LEAST_COPOLAR_SHARE = 0.25  # a linear array gives a circular target a half
 
 
@@ -46,6 +47,12 @@ class Design:
     def field(self) -> Complexes:
         """(O,) [V/m]."""
         return self.result.field
+
+    @property
+    def focus_level(self) -> float:
+        """The rms of |E| in the focus over that of the target."""
+        focus = self.problem.focus
+        return float(np.linalg.norm(self.field[focus]) / np.linalg.norm(self.problem.wanted[focus]))
 
     @property
     def active_reflection(self) -> Complexes | None:
@@ -122,7 +129,7 @@ def _cut(problem: Problem, currents: Complexes, along: int, through: float) -> F
     width, height = high[along] - low[along], high[2] - low[2]
     side = max(0.15 * width, (0.9 * height - width) / 2)
     span = (low[along] - side, high[along] + side)
-    heights = (1.1 * low[2], high[2] + max(0.15 * height, 0.4 * width - height))
+    heights = (1.1 * low[2], high[2] + max(0.15 * height, 0.3 * (high - low)[:2].max() - height))
     return vertical_cuts(problem.model, [currents], "xy"[along], through, span, heights)[0]
 
 
@@ -141,5 +148,11 @@ def _doubts(made: Design) -> list[str]:
         doubts.append(
             f"only {100 * share:.2g} % of |E|^2 in the focus has the polarisation asked for; "
             "check `polarisation` against the array's own"
+        )
+    method = problem.study.settings.method
+    if method.name == "shape" and not method.free_phase and made.focus_level > _MOST_OVERSHOOT:
+        doubts.append(
+            f"the array cannot follow the target's phase, so |E| in the focus is {made.focus_level:.2g} times "
+            "that asked for; if only |E| matters, set free_phase = true under [method]"
         )
     return doubts

@@ -147,6 +147,11 @@ def ceiling_db(*levels: Floats) -> float:
     return float(np.ceil(max(np.nanmax(values, initial=FLOOR_DB) for values in levels) - 0.05))
 
 
+def span_db(top: float, weakest: float, least: float = SPAN_DB) -> float:
+    """The length of a colour scale from `top` that is `least` or more and reaches well under `weakest` [dB]."""
+    return float(np.clip(top - weakest + 20, least, 120))
+
+
 def outline(axes: Axes, across: Floats, up: Floats, inside: NDArray[np.bool_]) -> None:
     """Trace the edges of the cells where `inside` (V, H) holds."""
     dx, dy = across[1] - across[0], up[1] - up[0]

@@ -13,13 +13,16 @@ _COLOURS = (BLUE, ORANGE, GREEN, PURPLE)
 _MARKERS = "osD^"
 
 
-def _trials(axes: Axes, sweep: Sweep, values: Floats, name: str, number: int) -> Floats:
+def _trials(
+    axes: Axes, sweep: Sweep, values: Floats, name: str = "", number: int = 0, *, rms: bool = False
+) -> Floats:
     """Mean and range of `values` (L, trials), the `number`th series in its panel. Returns their abscissae."""
     scale, unit = prefix_for(sweep.levels[-1], "A") if sweep.unit == "A" else (1.0, sweep.unit)
     levels = sweep.levels / scale
     beside = levels + number * 0.008 * levels[-1]  # keeps the bars of two series apart
     axes.vlines(beside, values.min(axis=1), values.max(axis=1), color=_COLOURS[number], linewidth=0.9)
-    axes.plot(beside, values.mean(axis=1), _MARKERS[number], color=_COLOURS[number], label=name)
+    means = np.sqrt(np.mean(values**2, axis=1)) if rms else values.mean(axis=1)
+    axes.plot(beside, means, _MARKERS[number], color=_COLOURS[number], label=name)
     axes.set_xlabel(rf"standard deviation $\sigma$ of the {sweep.kind} [{unit}]")
     axes.grid(visible=True)
     return np.asarray(beside)
@@ -34,7 +37,7 @@ def growth_curve(axes: Axes, sweep: Sweep, name: str = "", number: int = 0) -> N
 
 
 def _change_curve(axes: Axes, sweep: Sweep) -> None:
-    levels = _trials(axes, sweep, 100 * np.sqrt(sweep.deviation), "", 0)
+    levels = _trials(axes, sweep, 100 * np.sqrt(sweep.deviation), rms=True)
     axes.plot(levels, 100 * np.sqrt(np.maximum(sweep.expected_deviation, 0)), color=BLUE, linewidth=0.8)
     axes.set_ylabel("rms change of the field [%]")
 
@@ -51,7 +54,7 @@ def tolerance_figure(design: Design) -> Picture:
             curve(panels[column], sweep)
             panels[column].set_title(f"{sweep.kind.capitalize()} errors")
             if sweep.analysis.contrast_db is not None:
-                _trials(panels[2 + column], sweep, sweep.analysis.contrast_db, "", 0)
+                _trials(panels[2 + column], sweep, sweep.analysis.contrast_db)
                 panels[2 + column].set_ylabel("contrast [dB]")
                 panels[column].set_xlabel("")
         return page.finish(

@@ -24,6 +24,7 @@ from .drawing import (
     outline,
     plain,
     sheet,
+    span_db,
 )
 from .problem import Problem
 from .targets import Complexes, Target
@@ -76,6 +77,9 @@ def field_figures(design: Design) -> Iterator[Picture]:
     """Each target beside the field achieved on it."""
     problem = design.problem
     top = ceiling_db(decibels(problem.wanted), decibels(design.field))
+    span = span_db(
+        top, min(ceiling_db(decibels(field[problem.focus])) for field in (problem.wanted, design.field))
+    )
     for number, (target, rows) in enumerate(problem.parts, 1):
         field = design.field[rows]
         with sheet(8.6, _height(target, 3.3), problem.note) as page:
@@ -88,10 +92,9 @@ def field_figures(design: Design) -> Iterator[Picture]:
             else:
                 left, right = page.panels(1, 2, sharey=True)
                 wanted = _map(problem, target, "Target", np.where(target.weights > 0, target.wanted, np.nan))
-                page.draw_map(left, wanted, top)
-                image = page.draw_map(
-                    right, _map(problem, target, f"Achieved: {design.result.label}", field), top
-                )
+                page.draw_map(left, wanted, top, span)
+                achieved = _map(problem, target, f"Achieved: {design.result.label}", field)
+                image = page.draw_map(right, achieved, top, span)
                 _outline_focus(right, wanted, target)
                 _label(left, problem, target)
                 right.label_outer()
@@ -128,10 +131,11 @@ def methods_figure(design: Design) -> Picture | None:
     lines = math.ceil(len(design.methods) / columns)
     maps = [_map(problem, target, result.label, result.field[rows]) for result in design.methods]
     top = ceiling_db(decibels(target.wanted), *(field.values for field in maps))
+    span = span_db(top, min(ceiling_db(field.values) for field in maps))
     with sheet(9.6, lines * (_height(target, 8.0 / columns) - 0.3) + 0.2, problem.note) as page:
         panels = page.panels(lines, columns, sharex=True, sharey=True)
         for axes, field in zip(panels, maps, strict=False):
-            image = page.draw_map(axes, field, top)
+            image = page.draw_map(axes, field, top, span)
             _outline_focus(axes, field, target)
             axes.label_outer()
         for axes in panels[len(maps) :]:
@@ -155,8 +159,9 @@ def cuts_figure(design: Design) -> Picture:
     with sheet(max(height * sum(shapes) + 1.7, 6), height + 0.9, problem.note) as page:
         panels = page.panels(1, 2, sharey=True, width_ratios=shapes)
         top = ceiling_db(*(cut.values for cut in cuts))
+        span = span_db(top, ceiling_db(decibels(design.field[problem.focus])), 40)
         for along, (axes, cut) in enumerate(zip(panels, cuts, strict=True)):
-            image = page.draw_map(axes, cut, top, 40)
+            image = page.draw_map(axes, cut, top, span)
             _mark_study(axes, problem, along, design.cuts_through[1 - along])
             axes.label_outer()
         page.colour_bar(image, panels, "total |E| [dBV/m]", extend="min")
@@ -171,13 +176,16 @@ def _mark_study(axes: Axes, problem: Problem, along: int, through: float) -> Non
     study, wavelength = problem.study, problem.study.wavelength
     for target in study.targets:
         if target.plane is not None:
-            ends = (target.plane.x, target.plane.y)[along][[0, -1]] / wavelength
-            axes.plot(ends, [target.plane.height / wavelength] * 2, "--", color=CYAN, linewidth=1)
+            sides = target.plane.x[[0, -1]], target.plane.y[[0, -1]]
+            if sides[1 - along][0] <= through <= sides[1 - along][1]:
+                height = target.plane.height / wavelength
+                axes.plot(sides[along] / wavelength, [height] * 2, "--", color=CYAN, linewidth=1)
         else:
             near = target.points[np.abs(target.points[:, 1 - along] - through) <= wavelength / 4]
             axes.plot(*(near[:, [along, 2]].T / wavelength), "+", color=CYAN)
     if study.positions is not None:
-        axes.plot(*(study.positions[:, [along, 2]].T / wavelength), "s", color="k", markersize=2)
+        near = study.positions[np.abs(study.positions[:, 1 - along] - through) <= wavelength / 2]
+        axes.plot(*(near[:, [along, 2]].T / wavelength), "s", color="k", markersize=2)
     for region in study.settings.keep_out:
         if not isinstance(region, schema.KeepOutSolid):
             continue

@@ -34,7 +34,8 @@ def detail_warnings(target: Target, aperture: float, wavelength: float) -> list[
     finest = resolution(aperture, plane.height, wavelength)
 
     def size(length: float) -> str:
-        return f"{with_prefix(length, 'm')} ({length / wavelength:.3g} wavelengths)"
+        in_wavelengths = float(f"{length / wavelength:.3g}")
+        return f"{with_prefix(length, 'm')} ({in_wavelengths:g} wavelengths)"
 
     ability = f"at {size(plane.height)} this array can resolve about {size(finest)}"
     focus = (target.wanted != 0).reshape(plane.shape)

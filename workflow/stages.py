@@ -6,7 +6,7 @@ from pathlib import Path
 
 from nearfocus.transform import ArrayModel
 
-from . import console, outputs, verification, wording
+from . import console, outputs, simulation_commands, verification, wording
 from .design import design
 from .problem import coupling_note
 from .study import Study, load_study
@@ -19,19 +19,13 @@ def run(path: Path, out: Path) -> bool:
     verifying = study.array is not None if enabled is None else enabled
     if study.model is not None:
         return _finish(study, study.model, out, verifying=verifying)
-    from . import simulation_commands
-
     return _finish(study, simulation_commands.ensure_model(study, out), out, verifying=verifying)
 
 
 def from_model(path: Path, out: Path, *, verifying: bool) -> bool:
     """The stages after the simulation, which must have been done."""
     study = _open(path, out)
-    model = study.model
-    if model is None:
-        from . import simulation_commands
-
-        model = simulation_commands.existing_model(study, out)
+    model = study.model or simulation_commands.existing_model(study, out)
     if model is None:
         arguments = shlex.join([str(path), "-o", str(out)])
         raise ValueError(
@@ -75,5 +69,4 @@ def _finish(study: Study, model: ArrayModel, out: Path, *, verifying: bool) -> b
 
 
 def _tell(*sentences: str) -> None:
-    if sentences:
-        console.say("\n" + "\n".join(textwrap.fill(sentence, 100) for sentence in sentences))
+    console.say("\n" + "\n".join(textwrap.fill(sentence, 100) for sentence in sentences))

@@ -55,7 +55,7 @@ def summarise(design: Design, check: Check | None) -> dict[str, Any]:
         "polarisation": component if isinstance(component, str) else [[u.real, u.imag] for u in component],
         "array": _array(design),
         "method": _method(design),
-        "metrics": _metrics(design.result.metrics),
+        "metrics": _metrics(design.result.metrics) | {"focus_level": design.focus_level},
         "power": {
             "incident_w": design.result.metrics.incident_power,
             "accepted_w": design.accepted_power,

@@ -63,10 +63,9 @@ def method_rows(summary: Summary) -> list[list[str]]:
 
 
 def remarks(summary: Summary) -> list[str]:
-    """What the solver's limits and bound came to."""
-    method, found = summary["method"], []
-    if method["level"] is not None and abs(method["level"] - 1) > 0.005:
-        found.append(f"The focus has {100 * method['level']:.3g} % of the field asked for.")
+    """What the focus, the limits and the bound came to."""
+    method, level = summary["method"], summary["metrics"]["focus_level"]
+    found = [f"The rms field in the focus is {100 * level:.3g} % of that asked for."]
     for region in summary["keep_out"]:
         found.append(
             f"{region['name']}: total |E| peaks at {quantity(region['peak_v_per_m'], 'V/m')}, and its "

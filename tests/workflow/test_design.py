@@ -142,6 +142,13 @@ def test_any_polarisation_on_a_plane_and_a_list(tmp_path, written, vector):
     assert any("has the polarisation asked for" in warning for warning in made.warnings) == (written == '"z"')
 
 
+def test_a_phase_that_cannot_be_followed_is_told_and_free_phase_mends_it(tmp_path):
+    wide = '[target]\nheight = "3 wl"\n[[target.shapes]]\ntype = "disc"\nradius = "3 wl"\n'
+    assert "set free_phase = true" in designed(tmp_path, wide).warnings[0]
+    free = designed(tmp_path, wide + "[method]\nfree_phase = true")
+    assert (free.warnings, free.focus_level) == ((), pytest.approx(1, abs=0.1))
+
+
 def test_the_bound_the_reflection_and_the_powers(tmp_path):
     made = designed(tmp_path, f"{TABLE}[method]\nphase_only = true")
     summary, sent = summarise(made, None), made.currents * np.sqrt(50 / 8)
