@@ -52,9 +52,11 @@ def align(ports: Sequence[Port], origins: Real, k: float, radius: float | None) 
     common = np.zeros((3, mode_count(min(order, max(map(order_of, series)))), len(ports)), dtype=complex)
     for column, coefficients in enumerate(series):
         common[:, : coefficients.shape[1], column] = coefficients[:, : common.shape[1], 0]
-    return Gridded(
-        grid, _moved(grid, list(zip(*far_field(common, grid.theta, grid.phi), strict=True)), k * origins)
-    )
+    resampled = list(zip(*far_field(common, grid.theta, grid.phi), strict=True))
+    sampled = [own for port, own in zip(ports, spectra, strict=True) if isinstance(port.field, Gridded)]
+    # White noise holds about a quarter of the order times the power of its last two degrees.
+    noise = sum(_tail(own) * own.size / 4 for own in sampled) / (sum(own.sum() for own in spectra) or 1)
+    return Gridded(grid, _moved(grid, resampled, k * origins), 10 * math.log10(noise) if noise else None)
 
 
 def _shared_grid(ports: Sequence[Port]) -> SphereGrid | None:

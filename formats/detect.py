@@ -47,7 +47,7 @@ def read_file(path: Path) -> tuple[str, list[Block] | indexes.Index]:
     lines = Lines(path)
     labelled = next((known for known in _FORMATS if known.suffix == path.suffix.lower()), None)
     line, seen = _recognise(lines)
-    if labelled and seen and seen is not labelled and (seen.signature or not labelled.signature):
+    if labelled and seen and seen is not labelled:
         raise ValueError(
             f"{path}, line {line}: this is {seen.name}, not {labelled.name} as {path.suffix} says; "
             f"rename it to {seen.suffix or '.txt'}"
@@ -59,7 +59,9 @@ def read_file(path: Path) -> tuple[str, list[Block] | indexes.Index]:
             f'{path}, line {line}: "{text:.40}" starts no far-field format that nearfocus reads: HFSS .ffd '
             "or its index, CST .ffs or text export, Feko .ffe, TICRA .cut or .sph, NEC-2 output"
         )
-    return chosen.name.split(" ", 1)[1], chosen.read(lines)
+    contents = chosen.read(lines)
+    lines.check_last_number()
+    return chosen.name.split(" ", 1)[1], contents
 
 
 def _recognise(lines: Lines) -> tuple[int, Format | None]:

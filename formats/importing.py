@@ -121,6 +121,7 @@ def read_patterns(
         s_matrix=None if is_copied else s_matrix,
         positions=None if places is None else places - centre,
         radius=radius,
+        noise_db=aligned.noise_db,
         port_names=port_names if is_copied else names,
         reference_impedance=z0,
         coupled=found.index.coupled and not is_copied,

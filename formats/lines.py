@@ -16,7 +16,7 @@ MAX_ROWS = 20_000_000  # in one table
 
 _SPACED_NUMBERS = re.compile(r"\d\s+[-+]?\d")
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])(?:[dD]|(?=[-+]\d{3}$))")  # 1.0D-03 and 1.0-100
-_ROWS_THAT_SET_A_STYLE = 8
+_SCIENTIFIC = re.compile(r"[-+]?\d?\.\d+[eEdD][-+]\d+")
 
 
 def fields(line: str) -> list[str]:
@@ -126,9 +126,17 @@ class Lines:
         self._next += len(texts)
         if len(texts) < rows:
             raise self.error(f"the file ends after {len(texts):,} of {rows:,} rows; is it cut off?")
-        if not self and not self.text[-1].isspace() and _last_number_is_short(texts):
-            raise self.error("the file ends inside a number; is it cut off?")
         return values
+
+    def check_last_number(self) -> None:
+        """Refuse a file that stops in the middle of its last number, as far as that shows."""
+        if self.text[-1].isspace() or not self._kept:
+            return
+        *above, last = (fields(self._all[place])[-1] for place in self._kept[-3:])
+        # Exponent notation has a fixed width, while plain decimals may drop their zeros.
+        widths = {len(cell.partition(".")[2]) if _SCIENTIFIC.fullmatch(cell) else 0 for cell in above}
+        if number(last) is not None and len(last.partition(".")[2]) < min(widths, default=0):
+            raise self.error("the file ends inside a number; is it cut off?", self.remaining)
 
     def expect_end(self) -> None:
         """Refuse anything that follows the data."""
@@ -150,10 +158,3 @@ def _plain_table(texts: Sequence[str]) -> Real | None:
     except ValueError:
         return None
     return values if values is not None and np.isfinite(values).all() else None
-
-
-def _last_number_is_short(texts: Sequence[str]) -> bool:
-    """Whether a table printed to a fixed number of digits breaks that style in its last cell."""
-    cells = [fields(text)[-1] for text in texts[-_ROWS_THAT_SET_A_STYLE - 1 :]]
-    *above, last = (len(cell.partition(".")[2]) for cell in cells)
-    return len(above) > 1 and len(set(above)) == 1 and last < above[0] and "e" in cells[0].lower()

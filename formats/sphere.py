@@ -27,6 +27,7 @@ class Gridded:
 
     grid: SphereGrid
     fields: Complex
+    noise_db: float | None = None  # that resampling has made too smooth to be seen
 
 
 def on_sphere(samples: Samples, where: str) -> Gridded:

@@ -95,6 +95,7 @@ def _checked_text(lines: Lines) -> tuple[str, str]:
             record.add(lines, values, int(ports), is_full)
             line = " ".join(map(repr, values))
         kept.append(line)
+    lines.check_last_number()
     announced = numbers_in(keywords.get("number of frequencies", ""))
     if record.missing or not record.count or (announced and announced[0] != record.count):
         raise lines.error("the data end early; is the file cut off, or its number of ports wrong?")

@@ -70,7 +70,7 @@ def choose_order(spectrum: Real, kr: float, k_nearest: float) -> int:
     return int(needed[-1]) + 1 if needed.size else last
 
 
-def error_spectrum_db(spectrum: Real, kr: float, order: int) -> Real:
+def error_spectrum_db(spectrum: Real, kr: float, order: int, noise_db: float | None) -> Real:
     """The estimated far-field error in each degree, kept or not, over the whole power [dB]."""
     shares, last = _shares(spectrum), noise_order(spectrum, kr)
     degrees = np.arange(max(order, last) + _DEGREES_EXTRAPOLATED)
@@ -82,6 +82,8 @@ def error_spectrum_db(spectrum: Real, kr: float, order: int) -> Real:
     error[: last + 1] = _db(shelf * (2 * degrees[: last + 1] + 1) / (2 * last + 4))  # white noise
     wrong = slice(min(order, last) + 1, max(order, last) + 1)  # signal left out, or noise let in
     error[wrong] = _db(shares[wrong])
+    if noise_db is not None:
+        error[: order + 1] = _sum_db(np.stack([error[: order + 1], _db(shares[: order + 1]) + noise_db]))
     return error
 
 

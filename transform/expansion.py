@@ -55,7 +55,8 @@ def expand(
     kept = coefficients[:, : mode_count(order)]
     if kept.size < coefficients.size / 2:  # otherwise a copy would raise the peak memory to save little
         kept = kept.copy()
-    return Expansion(kept, radius, accuracy.error_spectrum_db(spectrum, k * radius, order))
+    error_db = accuracy.error_spectrum_db(spectrum, k * radius, order, patterns.noise_db)
+    return Expansion(kept, radius, error_db)
 
 
 def _check_grid(grid: SphereGrid, k: float, radius: float) -> None:

@@ -24,6 +24,8 @@ class ActivePatterns(PortSet):
         s_matrix: (N, N), referred to `reference_impedance` [ohm].
         positions: (N, 3) [m], where the elements are.
         radius: [m] of a sphere about the origin that holds the whole array, if known.
+        noise_db: an error that the patterns are known to have, over their own level. It enters the
+            model's error estimate, which otherwise sees only noise that is rougher than a real field.
         port_names: "1", "2", ... by default.
         coupled: False if the patterns leave out mutual coupling.
         provenance: where the patterns came from; anything that JSON can store.
@@ -40,6 +42,7 @@ class ActivePatterns(PortSet):
         s_matrix: ArrayLike | None = None,
         positions: ArrayLike | None = None,
         radius: float | None = None,
+        noise_db: float | None = None,
         port_names: Sequence[str] | None = None,
         reference_impedance: float = 50.0,
         coupled: bool = True,
@@ -53,6 +56,7 @@ class ActivePatterns(PortSet):
         if not len(self.e_theta):
             raise ValueError("the patterns must have at least one port")
         self.radius = None if radius is None else positive(radius, "radius")
+        self.noise_db = None if noise_db is None else float(real_array(noise_db, "noise_db", ()))
         super().__init__(
             frequency,
             len(self.e_theta),

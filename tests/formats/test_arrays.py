@@ -81,7 +81,9 @@ def test_formats_and_grids_can_be_mixed(tmp_path):
     ]
     with pytest.raises(ValueError, match="give --termination"):
         read_patterns(paths, drive="1 W", phase_centre="common")
-    assert field_error_db(read_patterns(paths, drive="1 W", phase_centre="common", termination="matched")) < -100
+    assert (
+        field_error_db(read_patterns(paths, drive="1 W", phase_centre="common", termination="matched")) < -100
+    )
 
 
 Y_MATRIX, Z_MATRIX = s2y(S_MATRIX[None])[0], s2z(S_MATRIX[None])[0]
@@ -168,13 +170,15 @@ def test_one_pattern_and_positions_make_an_uncoupled_array(tmp_path, digits, bou
     grid = {"theta": np.arange(0, 181.0, step), "phi": np.arange(0, 360.0, step)}
     own = rounded(one_watt(about=ARRAY.positions[0], **grid), digits)
     positions = Dipoles.disc(21).positions * 3  # too wide for the coarser grid
-    patterns = read_patterns(saved(tmp_path, "a.ffd", files.ffd(own, **grid)), drive="1 W", positions=positions)
+    patterns = read_patterns(
+        saved(tmp_path, "a.ffd", files.ffd(own, **grid)), drive="1 W", positions=positions
+    )
     assert not patterns.coupled
     assert patterns.s_matrix is None
     model, points = ArrayModel.from_patterns(patterns), shell(6.0)
     error = error_db(model.field_tensor(points), Dipoles(positions, ARRAY.moments[[0] * 21]).electric(points))
     assert error < bound_db
-    assert model.estimated_error_db(points)[0] > min(error, -100) - 20
+    assert digits > 4 or model.estimated_error_db(points)[0] == pytest.approx(error, abs=6)
     assert not model.coupled
 
 
@@ -208,7 +212,7 @@ def test_touchstone_dialects(tmp_path, name, text):
 @pytest.mark.parametrize(
     ("name", "text", "message"),
     [
-        ("a.s3p", files.touchstone()[:-40], "line 7: the data end early"),
+        ("a.s3p", files.touchstone()[:-35], "line 7: the data end early"),
         ("a.s3p", files.touchstone()[:-6], "line 7: .*inside a number"),
         ("a.s2p", files.touchstone(), "line 6: .*2 ports"),
         ("a.s99999999p", files.touchstone(), "past the limit"),

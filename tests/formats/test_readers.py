@@ -24,7 +24,8 @@ ELSEWHERE = (0.1, 0.2, -0.3)
 SPH = (  # a dipole along z: only Q'(2, 0, 1) is not zero
     "Source: closed form, Freq [GHz]: 0.299792458\nSWE\n 4 8 1 1\ntext\n0 0 0 0 0\n0 0 0 0 0\n\n\n"
     " 0 5.000000E-03\n 0.000000E+00 0.000000E+00 -1.000000E-01 0.000000E+00\n 1 0.000000E+00\n"
-    + " 0.000000E+00 0.000000E+00 0.000000E+00 0.000000E+00\n" * 2
+    + " 0.000000E+00 0.000000E+00 0.000000E+00 0.000000E+00\n"
+    * 2
 )
 PLAIN = {
     "a.ffd": files.ffd(FIELD),
@@ -115,7 +116,8 @@ def test_a_file_cut_off_anywhere_names_its_line(tmp_path, name):
     text = PLAIN[name] if name != "a.txt" else files.cst_text(one_watt(**OPEN), **OPEN)
     random = np.random.default_rng(0)
     ends = [*random.integers(1, min(400, len(text) - 20), 15), *random.integers(1, len(text) - 20, 15)]
-    for end in [*ends, text.rindex("\n", 0, -1) + 1, len(text) - 6]:
+    two_rows_short = len(text) - len("".join(text.splitlines(keepends=True)[-2:]))
+    for end in [*ends, two_rows_short, len(text) - 6]:
         path = saved(tmp_path, name, text[:end])
         with pytest.raises(ValueError, match=rf"{name}, line \d+"):
             read_patterns(path, **ASKED)

@@ -67,7 +67,9 @@ def cst_text(fields, theta=THETA, phi=PHI, unit="V"):
     return (
         f"Theta [deg.]  Phi   [deg.]  Abs(E   ){size}  Abs(Theta){size}  Phase(Theta)[deg.]  "
         f"Abs(Phi  ){size}  Phase(Phi  )[deg.]  Ax.Ratio[      ]\n{'-' * 120}\n"
-    ) + _rows(*_theta_fastest(theta, phi), np.hypot(*sizes), sizes[0], phases[0], sizes[1], phases[1], sizes[0])
+    ) + _rows(
+        *_theta_fastest(theta, phi), np.hypot(*sizes), sizes[0], phases[0], sizes[1], phases[1], sizes[0]
+    )
 
 
 def ffe(fields, theta=THETA, phi=PHI, name="StandardConfiguration1", origin=None):

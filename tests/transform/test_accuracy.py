@@ -45,6 +45,11 @@ def test_too_high_an_order_is_a_disaster_that_is_warned_of():
     assert forced.estimated_error_db([[2.2, 0, 0]])[0] == pytest.approx(error, abs=3)
 
 
+def test_a_known_error_of_the_patterns_enters_the_estimate():
+    model = ArrayModel.from_patterns(Dipoles.random(1).patterns(noise_db=-35), 1)
+    np.testing.assert_allclose(model.estimated_error_db([[0, 0, 2], [0, 0, 50]]), -35, atol=0.1)
+
+
 def test_too_low_an_order_is_warned_of():
     with pytest.warns(AccuracyWarning):
         ArrayModel.from_patterns(Dipoles.random(2).patterns(), 2, order=8)

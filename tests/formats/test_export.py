@@ -1,0 +1,84 @@
+"""Exports, by round trip and against the closed form."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+import skrf
+
+from nearfocus.formats import read_patterns, write_patterns, write_touchstone, write_vtk
+from nearfocus.transform import ArrayModel
+from support.dipoles import Dipoles, error_db, shell
+from support.pattern_files import ARRAY, S_MATRIX, one_watt
+from support.vtk_files import read_vtk
+
+POINTS = shell(1.5)
+NAMES = ["left <1> & co", "天线", "../=2"]
+CURRENTS = np.array([1, 2j, -1]) * 1e-3
+
+
+def make_model(**options):
+    return ArrayModel.from_patterns(ARRAY.patterns(10, port_names=NAMES, **options), 0.33)
+
+
+@pytest.mark.parametrize("kind", ["ffd", "sph"])
+@pytest.mark.parametrize(
+    "options",
+    [{"s_matrix": S_MATRIX, "positions": ARRAY.positions, "reference_impedance": 75}, {"coupled": False}],
+)
+def test_a_round_trip_keeps_the_model(tmp_path, kind, options):
+    model = make_model(**options)
+    back = ArrayModel.from_patterns(read_patterns(write_patterns(tmp_path / "new", model, format=kind)))
+    assert error_db(back.field_tensor(POINTS), ARRAY.electric(POINTS)) < -150
+    assert back.frequency == pytest.approx(model.frequency, rel=1e-14)
+    for name in ("port_names", "s_matrix", "positions", "radius", "coupled", "reference_impedance"):
+        np.testing.assert_array_equal(getattr(back, name), getattr(model, name))
+    assert all(("uncoupled" in path.name) != model.coupled for path in tmp_path.glob(f"new/*.{kind}"))
+
+
+def test_an_ffd_file_holds_the_field_of_one_watt_with_phi_fastest(tmp_path):
+    write_patterns(tmp_path, make_model())
+    theta, phi = (np.linspace(a, b, int(n)) for a, b, n in np.loadtxt(tmp_path / "port_2.ffd", max_rows=2))
+    rows = np.loadtxt(tmp_path / "port_2.ffd", skiprows=4).view(complex)
+    assert (theta[-1], phi[-1]) == (180, 360)
+    assert error_db(rows.T, one_watt(1, theta=theta, phi=phi).reshape(2, -1)) < -150
+
+
+def test_a_version_1_export_still_opens():
+    dipole = Dipoles(np.zeros((1, 3)), ARRAY.moments[:1])
+    model = ArrayModel.from_patterns(read_patterns(Path(__file__).parent / "data/export_v1/index.xml"))
+    assert (model.radius, model.reference_impedance, model.coupled) == (0.05, 75, False)
+    assert error_db(model.field_tensor(POINTS), dipole.electric(POINTS)) < -200
+
+
+def test_scikit_rf_reads_the_touchstone_file(tmp_path):
+    write_touchstone(tmp_path / "a.s3p", make_model(s_matrix=S_MATRIX))
+    network = skrf.Network(tmp_path / "a.s3p")
+    np.testing.assert_allclose(network.s[0], S_MATRIX)
+    assert network.port_names == NAMES
+    with pytest.raises(ValueError, match=r"must end in \.s3p"):
+        write_touchstone(tmp_path / "a.s2p", make_model(s_matrix=S_MATRIX))
+    with pytest.raises(ValueError, match="no S-matrix"):
+        write_touchstone(tmp_path / "a.s3p", make_model())
+
+
+def test_a_volume_holds_the_closed_form_outside_the_sphere(tmp_path):
+    corners = [[1, -0.5, 2], [-1, 1, 0]]
+    write_vtk(tmp_path / "a.vtk", make_model(coupled=False), CURRENTS, corners=corners, step=0.5)
+    title, points, arrays = read_vtk(tmp_path / "a.vtk")
+    assert "uncoupled" in title
+    assert len(points) == 5 * 4 * 5
+    distances = np.linalg.norm(points, axis=1)
+    np.testing.assert_array_equal(np.isnan(arrays["E_magnitude"][:, 0]), distances < 0.33)
+    far = distances > 1
+    e, h = ARRAY.electric(points[far]) @ CURRENTS, ARRAY.magnetic(points[far]) @ CURRENTS
+    assert error_db((arrays["E_real"] + 1j * arrays["E_imag"])[far], e) < -120
+    assert error_db((arrays["H_real"] + 1j * arrays["H_imag"])[far], h) < -120
+    assert error_db(arrays["poynting"][far], np.cross(e, h.conj()).real / 2) < -120
+
+
+@pytest.mark.parametrize(("size", "message"), [(1e6, "past the limit"), (0.1, "whole box lies inside")])
+def test_impossible_volumes_are_refused(tmp_path, size, message):
+    with pytest.raises(ValueError, match=message):
+        write_vtk(tmp_path / "a.vtk", make_model(), CURRENTS, corners=[[0, 0, 0], [size] * 3])
+    assert not any(tmp_path.iterdir())
