@@ -4,7 +4,15 @@ from types import SimpleNamespace
 import pytest
 
 from nearfocus.synthesis import benchmark_target
+from nearfocus.transform import ArrayModel
 from support.analytic_arrays import AnalyticArray, disc_positions, small_problem
+
+
+@pytest.fixture(scope="session")
+def disc197():
+    if not (files("nearfocus.transform") / "data" / "disc197.h5").is_file():
+        pytest.skip("transform/data/disc197.h5 is absent")
+    return ArrayModel.builtin("disc197")
 
 
 @pytest.fixture(scope="session", params=["analytic", "disc197"])
@@ -13,11 +21,7 @@ def paper_array(request):
     if request.param == "analytic":
         model, wavelength = AnalyticArray(disc_positions(), roughness=0.05), 1.0
     else:
-        from nearfocus.transform import ArrayModel
-
-        if not (files("nearfocus.transform") / "data" / "disc197.h5").is_file():
-            pytest.skip("transform/data/disc197.h5 is absent")
-        model = ArrayModel.builtin("disc197")
+        model = request.getfixturevalue("disc197")
         wavelength = model.wavelength
     return SimpleNamespace(
         z=model.field_matrix(benchmark_target("devices")[0] * wavelength),
