@@ -152,7 +152,7 @@ def _doubts(made: Design) -> list[str]:
     method = problem.study.settings.method
     if method.name == "shape" and not method.free_phase and made.focus_level > _MOST_OVERSHOOT:
         doubts.append(
-            f"the array cannot follow the target's phase, so |E| in the focus is {made.focus_level:.2g} times "
-            "that asked for; if only |E| matters, set free_phase = true under [method]"
+            f"the array cannot follow the target's phase, so |E| in the focus is {made.focus_level:.2g} "
+            "times that asked for; if only |E| matters, set free_phase = true under [method]"
         )
     return doubts

@@ -148,7 +148,7 @@ def ceiling_db(*levels: Floats) -> float:
 
 
 def span_db(top: float, weakest: float, least: float = SPAN_DB) -> float:
-    """The length of a colour scale from `top` that is `least` or more and reaches well under `weakest` [dB]."""
+    """The length [dB] of a colour scale from `top`: `least` or more, to reach well under `weakest`."""
     return float(np.clip(top - weakest + 20, least, 120))
 
 

@@ -73,7 +73,8 @@ def load_study(path: Path | str, need_target: bool = True) -> Study:
     path = Path(path)
     try:
         with console.collected_warnings() as found:
-            study = _build(path, *read_document(path), need_target)
+            text, document = read_document(path)
+            study = _build(path, text, document, need_target or "target" in document)
     except KeyProblem as problem:
         raise StudyError(path, (problem.key, str(problem))) from None
     source = study.array or study.model
@@ -101,7 +102,6 @@ def _build(path: Path, text: str, document: dict[str, Any], need_target: bool) -
         raise StudyError(path, *problems(error, single=single)) from None
 
     source = model or _build_array(settings, frequency, wavelength)
-    need_target = need_target or bool(settings.target)
     targets = build_targets(settings.target, wavelength, need_focus=need_target)
     regions = build_regions(settings.keep_out, wavelength)
     if need_target:
