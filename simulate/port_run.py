@@ -36,7 +36,9 @@ def port_scene(settings: Settings, port: int, ringing: Ringing) -> Scene:
     array = settings.array
     currents = np.zeros(array.ports, dtype=complex)
     currents[port] = 1
-    duration = ringing.duration(math.hypot(*array.positions[port]) + array.radius, settings.quality)
+    # The ringing and the trip across the board partly overlap: only weak, grazing waves need both in full.
+    times = ringing.settling_time(settings.quality), (math.hypot(*array.positions[port]) + array.radius) / c
+    duration = ringing.pulse.length + max(times) + min(times) / 2
     dumps = huygens_dumps(settings.mesh)
     return Scene(array, settings.mesh, currents, ringing.pulse, duration, settings.frequencies, dumps)
 

@@ -79,6 +79,7 @@ def submit(store: Store, slurm: Slurm, ports: Sequence[int]) -> list[int]:
         cpus_per_task=1,
         signal_delay_s=1,
         stderr_to_stdout=True,
+        use_srun=False,
     )
     store.create()
     with locked(store.path / "slurm.lock", wait=True):

@@ -1,0 +1,87 @@
+import dataclasses
+
+import numpy as np
+import pytest
+
+from nearfocus.geometry import MESH_PRESETS, GeometryError, Patch, PatchArray, disc_layout, rectangular_layout
+from nearfocus.geometry.mesh import build_mesh
+from nearfocus.geometry.symmetry import mirror_ports
+
+LIGHT = 299_792_458
+FREQUENCY = 2.45e9
+PITCH = LIGHT / FREQUENCY / 2
+STANDARD = MESH_PRESETS["standard"]
+
+
+def scattered(seed):
+    rng = np.random.default_rng(seed)
+    centres = np.array(rectangular_layout(3, 3, PITCH)) + rng.uniform(-0.012, 0.012, (9, 2))
+    patch = Patch(*rng.uniform(0.02, 0.03, 2), rng.choice([-1, 1]) * rng.uniform(0.002, 0.008))
+    return PatchArray(FREQUENCY, tuple(map(tuple, centres)), patch, board=("round", "rectangular")[seed % 2])
+
+
+@pytest.mark.parametrize("preset", MESH_PRESETS)
+@pytest.mark.parametrize("seed", range(6))
+def test_any_layout_lands_on_its_mesh(seed, preset):
+    array, quality = scattered(seed), MESH_PRESETS[preset]
+    mesh = build_mesh(array, quality)
+    centres, size = np.array(array.positions), np.array([array.patch.width, array.patch.length])
+    for axis in (0, 1):
+        lines, cell = mesh.lines[axis], size[axis] / quality.patch_cells
+        edges = centres[:, axis, None] + size[axis] * np.array([-0.5, 0.5])
+        feeds = centres[:, axis] + axis * array.patch.feed_offset
+        assert np.diff(lines).min() > cell / 16
+        assert np.abs(lines[mesh.patches[:, axis]] - edges).max() < 0.55 * cell
+        assert np.abs(lines[mesh.feeds[:, axis]] - feeds).max() < 0.55 * cell
+        assert np.diff(mesh.patches[:, axis]).min() >= quality.patch_cells
+        low, high = lines[list(mesh.huygens_box[axis])]
+        assert low < array.board_bounds[axis][0] < array.board_bounds[axis][1] < high
+    assert mesh.lines[2][[mesh.ground, mesh.top]] == pytest.approx([-array.substrate.thickness, 0])
+
+
+def test_the_time_step_of_an_even_mesh_is_courants():
+    even = tuple(np.arange(400) * cell for cell in (1e-3, 2e-3, 3e-3))
+    mesh = dataclasses.replace(build_mesh(scattered(0), STANDARD), lines=even)
+    courant = 1e-3 / (LIGHT * np.sqrt(1 + 1 / 4 + 1 / 9))
+    assert 0.98 * courant < mesh.time_step < courant
+
+
+def test_probes_extend_the_mesh_and_leave_the_board_as_it_was():
+    array, probes = scattered(1), np.array([[0.5, -0.3, 0.6], [0, 0, -0.4]])
+    plain, extended = build_mesh(array, STANDARD), build_mesh(array, STANDARD, probes)
+    for axis in range(3):
+        low, high = extended.lines[axis][list(extended.huygens_box[axis])]
+        assert low < probes[:, axis].min() < probes[:, axis].max() < high
+    for axis in (0, 1):
+        assert (
+            plain.lines[axis][plain.patches[:, axis]] == extended.lines[axis][extended.patches[:, axis]]
+        ).all()
+
+
+def test_the_papers_array_has_one_mirror_and_needs_107_runs():
+    array = PatchArray(FREQUENCY, disc_layout(8 * PITCH, PITCH))
+    mesh = build_mesh(array, STANDARD)
+    mirror = mirror_ports(array, mesh, 0)
+    assert np.allclose(np.array(array.positions)[list(mirror)], np.array(array.positions) * (-1, 1))
+    assert sum(image >= port for port, image in enumerate(mirror)) == 107
+    assert mirror_ports(array, mesh, 1) is None
+
+
+@pytest.mark.parametrize(
+    "positions",
+    [((-PITCH, 0), (PITCH + 1e-4, 0)), ((-PITCH, 0), (PITCH, PITCH)), ((0, 0), (PITCH, 0))],
+    ids=["nearly", "same lines", "off centre"],
+)
+def test_a_mirror_that_is_not_there_is_not_found(positions):
+    array = PatchArray(FREQUENCY, positions)
+    assert mirror_ports(array, build_mesh(array, STANDARD), 0) is None
+
+
+def test_lengths_in_the_wrong_unit_are_refused():
+    with pytest.raises(GeometryError, match="units"):
+        build_mesh(PatchArray(FREQUENCY, ((0, 0), (6000, 0))), STANDARD)
+
+
+def test_patches_that_the_mesh_would_join_are_refused():
+    with pytest.raises(GeometryError, match="1 and 2 are too close"):
+        build_mesh(PatchArray(FREQUENCY, ((0, 0), (0.02701, 0), (0.0004, 0.06), (0.0266, 0.12))), STANDARD)

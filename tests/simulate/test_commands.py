@@ -1,0 +1,114 @@
+"""What the simulation commands say and refuse before any run."""
+
+import shutil
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pytest
+import skrf
+
+from nearfocus.simulate import Campaign, agreement, verify
+from nearfocus.transform import ArrayModel
+from nearfocus.workflow.cli import main
+from support.campaigns import ROW, ROW_STUDY
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+STORED = Path(__file__).parent / "data/version-1"
+
+
+@pytest.fixture
+def no_solver(monkeypatch):
+    monkeypatch.setenv("NEARFOCUS_OPENEMS", "no-such-solver")
+
+
+def test_a_dry_run_gives_the_cost_and_writes_nothing(no_solver, out, capsys):
+    assert main(["simulate", str(EXAMPLES / "paper.toml"), "-o", str(out), "--dry-run"]) == 0
+    said = capsys.readouterr().out
+    assert all(words in said for words in ("cells", "GB a run", "107 for 197 ports", "Time:"))
+    assert not out.exists()
+
+
+@pytest.mark.parametrize("options", [[], ["--dry-run"]])
+def test_a_job_too_large_for_memory_is_refused(no_solver, study, out, capsys, options):
+    study.write_text('mesh = "fine"\n[board]\nmargin = "30 m"\n')
+    assert main(["simulate", str(study), "-o", str(out), *options]) == 2
+    said = capsys.readouterr().err
+    assert "study.toml" in said and "GB of memory" in said
+    assert not out.exists()
+
+
+def test_a_verification_too_large_for_memory_is_refused_before_the_campaign(no_solver, study, out, capsys):
+    study.write_text(ROW_STUDY.replace("1.2 wavelengths", "700 wavelengths"))
+    assert main(["run", str(study), "-o", str(out)]) == 2
+    assert "GB of memory" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "options", [["--shard", "0/2"], ["--shard", "3/2"], ["--shard", "half"], ["--no-wait"]]
+)
+def test_options_that_make_no_sense(no_solver, study, out, capsys, options):
+    assert main(["simulate", str(study), "-o", str(out), *options]) == 2
+    assert options[0] in capsys.readouterr().err
+
+
+def test_without_openems_the_cure_is_named(no_solver, study, out, capsys):
+    assert main(["doctor"]) == 1
+    assert "apt-get install openems" in capsys.readouterr().out
+    assert main(["simulate", str(study), "-o", str(out)]) == 1
+    assert "apt-get install openems" in capsys.readouterr().err
+
+
+@pytest.mark.openems
+def test_the_doctor_tries_the_solver(capsys):
+    assert main(["doctor"]) == 0
+    assert "trial run  passed" in capsys.readouterr().out
+
+
+@pytest.mark.openems
+def test_tune_repeats_the_28_ghz_examples_patch(tmp_path, capsys):
+    text = (EXAMPLES / "28ghz.toml").read_text()
+    (tmp_path / "untuned.toml").write_text(text[: text.index("[patch]")])
+    assert main(["tune", str(tmp_path / "untuned.toml")]) == 0
+    tuned, shipped = (tomllib.loads(toml)["patch"] for toml in (capsys.readouterr().out, text))
+    for key, size in shipped.items():
+        assert float(tuned[key].split()[0]) == pytest.approx(float(size.split()[0]), rel=0.01)
+
+
+def test_a_users_own_touchstone_file_is_not_overwritten(no_solver, study, out, capsys):
+    out.mkdir()
+    (out / "array.s3p").write_text("! measured\n")
+    assert main(["simulate", str(study), "-o", str(out)]) == 2
+    assert (out / "array.s3p").read_text() == "! measured\n"
+
+
+def test_status_of_a_folder_with_no_campaign(tmp_path, capsys):
+    assert main(["status", str(tmp_path)]) == 2
+    assert "holds no campaign" in capsys.readouterr().err
+
+
+def test_a_version_1_campaign_opens_whole_with_no_solver(no_solver, study, out):
+    shutil.copytree(STORED, out)
+    assert main(["status", str(out)]) == 0
+    assert main(["simulate", str(study), "-o", str(out)]) == 0
+    model, network = ArrayModel.load(out / "model.h5"), skrf.Network(str(out / "array.s3p"))
+    np.testing.assert_allclose(network["2.45ghz"].s[0], model.s_matrix, atol=1e-6)
+    check = verify(ROW, model, [1, 1j, -1], [[0.05, 0.02, 0.15]], out / "verification-runs", mesh="draft")
+    assert check.error_db < -20
+
+
+@pytest.mark.openems
+def test_a_version_1_campaign_still_means_what_its_key_says(unbroken, out):
+    """If this fails, results have changed for the same settings: raise METHOD and keep the old ones readable."""
+    shutil.copytree(STORED, out)
+    (stored,) = Campaign(ROW, out, mesh="draft").models()
+    points = [[0.05, 0.02, 0.15]]
+    assert agreement(stored.field_tensor(points), unbroken.field_tensor(points))[0] < -50
+
+
+def test_a_later_format_is_refused_and_left_alone(no_solver, study, out, capsys):
+    shutil.copytree(STORED, out)
+    port = next(out.glob("campaign/*/port-0001.npz"))
+    np.savez(port, version=2)
+    assert main(["simulate", str(study), "-o", str(out)]) == 2
+    assert "upgrade nearfocus" in capsys.readouterr().err
