@@ -73,7 +73,7 @@ def remarks(summary: Summary) -> list[str]:
         )
     if method["lower_bound"] is not None:
         found.append(
-            f"The solver reached a cost of {quantity(method['cost'])}; no equal-amplitude currents within "
+            f"The solver reached a cost of {quantity(method['cost'])}; no setting of this feed within "
             f"the same limits can go under {quantity(method['lower_bound'])}."
         )
     return found

@@ -14,7 +14,7 @@ import pytest
 from nearfocus import simulate
 from nearfocus.geometry import MESH_PRESETS, Patch, Substrate
 from nearfocus.transform import ArrayModel
-from nearfocus.workflow import console, figures_field, outputs, simulation_commands, verification
+from nearfocus.workflow import console, figures_field, methods, outputs, simulation_commands, verification
 from nearfocus.workflow.cli import main
 from nearfocus.workflow.study import load_study
 from support.workflow_models import PretendVerify, huygens_model, paper_sized_model, small_model
@@ -36,6 +36,7 @@ def stages(monkeypatch):
         simulation_commands, "existing_model", lambda *_: small_model() if simulated else None
     )
     monkeypatch.setattr(outputs.Outputs, "_pictures", [])
+    monkeypatch.setattr(methods, "trade_off", lambda _: None)
     monkeypatch.setattr(figures_field, "verification_figures", lambda *_: [])
     return record
 
@@ -99,6 +100,14 @@ def test_a_failed_solver_exits_1_and_keeps_the_currents(tmp_path, monkeypatch, c
     assert command("run", write_study(tmp_path, ON_GEOMETRY + TABLE)) == 1
     assert capsys.readouterr().err == "error: openEMS stopped\n"
     assert read_summary(tmp_path / "out")["verdict"] == "unverified"
+
+
+def test_ctrl_c_exits_130_with_no_traceback(tmp_path, monkeypatch):
+    def interrupt(*_, **__):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(simulate, "verify", interrupt)
+    assert command("run", write_study(tmp_path, ON_GEOMETRY + TABLE)) == 130
 
 
 @pytest.mark.parametrize("name", ["run", "simulate", "synthesize", "verify"])

@@ -27,6 +27,12 @@ def designed(folder, text, top=""):
     return design(study_of(folder, top + ON_GEOMETRY + text), small_model())
 
 
+@pytest.fixture(autouse=True)
+def _no_trade_off(monkeypatch):
+    """Only a figure uses it, and it takes dozens of solves."""
+    monkeypatch.setattr(methods, "trade_off", lambda _: None)
+
+
 def test_a_study_can_set_every_option_of_shape():
     from_elsewhere = {"z", "target", "weights", "dont_care", "keep_out", "s_matrix", "reference_impedance"}
     options = inspect.signature(synthesis.shape).parameters.keys() - from_elsewhere
