@@ -92,7 +92,7 @@ def read_patterns(
     names = own_names if is_copied or port_names is None else list(port_names)
 
     doubts: list[str] = []
-    network = Path(touchstone) if touchstone is not None else found.index.touchstone
+    network = _network_file(touchstone, found.index.touchstone, doubts)
     z0, s_matrix = z0 or found.index.reference_impedance, None
     if network is not None:
         s_matrix, z0 = matching_s_matrix(network, names, found.frequency, z0, doubts)
@@ -150,6 +150,15 @@ def _choice(value: str | None, name: str, allowed: Sequence[str]) -> str | None:
     if value is not None and str(value).lower() not in allowed:
         raise ValueError(f'{option(name)} must be {" or ".join(allowed)}, not "{value}"')
     return None if value is None else value.lower()
+
+
+def _network_file(given: PathLike | None, listed: Path | None, doubts: list[str]) -> Path | None:
+    if given is not None:
+        return Path(given)
+    if listed is not None and not listed.is_file():
+        doubts.append(f"the index names {listed.name}, which is missing, so the array has no S-matrix")
+        return None
+    return listed
 
 
 def _weights(

@@ -50,7 +50,7 @@ class Lines:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.text = read_text(path, max_bytes=MAX_BYTES)
+        self.text = read_text(path, max_bytes=MAX_BYTES).replace("\N{NO-BREAK SPACE}", " ")
         self._all = [line.strip() for line in self.text.split("\n")]
         self._kept = [place for place, line in enumerate(self._all) if line.strip(",; \t")]
         self._next = 0

@@ -13,6 +13,7 @@ from .blocks import Samples
 
 _SAME_ANGLE = 0.011  # [deg]: some files print two decimals
 _MOST_MISMATCH = 0.2  # of the peak, between samples of one direction
+_LARGEST_FIELD = 1e30  # [V]
 _FEWEST_CUTS = 8
 _DIED_AWAY = 1e-5  # the share of the power in the fastest variations with phi
 
@@ -33,6 +34,8 @@ class Gridded:
 def on_sphere(samples: Samples, where: str) -> Gridded:
     """Fold and sort `samples`. Past a pole both components change sign, as the unit vectors do."""
     theta, fields = samples.theta % 360, np.stack([samples.e_theta, samples.e_phi])
+    if not np.abs(fields).max() < _LARGEST_FIELD:
+        raise ValueError(f"{where}: the pattern holds values past {_LARGEST_FIELD:g} V; the file is damaged")
     beyond = theta > 180 + _SAME_ANGLE
     theta, phi = np.where(beyond, 360 - theta, theta), samples.phi + 180 * beyond
     fields = np.where(beyond, -fields, fields)

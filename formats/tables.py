@@ -21,6 +21,7 @@ _BRACKETED_UNIT = re.compile(r"(.*?)[\s_]*[\[(]\s*([^\])]*?)\s*[\])]")
 _TRAILING_UNIT = re.compile(r"(.*?)(?:\s+in\s+|\s*/\s*|[\s_]+)([^\s_]+)")
 _UNIT = re.compile(r"[cmuμ]?m|in|mil|wavelengths?|wl|lambda|λ|deg|degrees|°|rad|[muμ]?a|v/m|db")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_TOTAL = re.compile(r"((grand|sub) ?)?totals?:?|sum(me)?:?|gesamt:?", re.IGNORECASE)
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 and 1.234 read two ways
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([., '\u2019])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d*)?")
 
@@ -119,6 +120,8 @@ def read_table(
         starts.append(line)
     if not rows:
         raise ValueError(f"{file}, line {header_line}: there are no rows under the headings")
+    if _is_total(rows):
+        raise ValueError(f"{file}, line {starts[-1]}: this row holds the totals of the others; remove it")
     cells = {name: [row[place] for row in rows] for name, place in places.items()}
     marks = {mark for column in cells.values() for mark in _decimal_marks(column)}
     return Table(
@@ -129,6 +132,11 @@ def read_table(
         [heading for heading, (name, _) in zip(headings, matches, strict=True) if heading and not name],
         frozenset(marks),
     )
+
+
+def _is_total(rows: Sequence[Sequence[str]]) -> bool:
+    """Whether the last row is labelled as a spreadsheet's sum."""
+    return len(rows) > 2 and any(_TOTAL.fullmatch(cell) for cell in rows[-1])
 
 
 def _find_header(

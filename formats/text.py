@@ -2,6 +2,8 @@
 
 import codecs
 import os
+import re
+import warnings
 from pathlib import Path
 
 _MARKS = (
@@ -11,6 +13,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_STRAY = re.compile("[\udc80-\udcff]")
+_NOT_ASCII = re.compile(r"[^\x00-\x7f]")
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
@@ -52,6 +56,21 @@ def _decode(data: bytes, file: Path) -> str:
             raise ValueError(
                 f"{file}, line {line}: the {encoding.upper()} text is damaged or cut off"
             ) from None
+    return _decode_legacy(data, file)
+
+
+def _decode_legacy(data: bytes, file: Path) -> str:
+    mixed = data.decode("utf-8", "surrogateescape")
+    strays = len(_STRAY.findall(mixed))
+    if len(_NOT_ASCII.findall(mixed)) > 3 * strays:  # UTF-8, with a little pasted in from elsewhere
+        return _STRAY.sub(lambda stray: bytes([ord(stray[0]) - 0xDC00]).decode("cp1252", "replace"), mixed)
+    if word := re.search(rb"[\x80-\xff]{4}", data):  # Western words never look like this
+        line = data.count(b"\n", 0, word.start()) + 1
+        warnings.warn(
+            f"{file}, line {line}: the file does not say its code page and is read as Windows-1252, which "
+            "garbles other scripts but no numbers; save it as UTF-8",
+            stacklevel=4,
+        )
     return data.decode("cp1252", "replace")
 
 

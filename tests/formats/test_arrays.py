@@ -57,6 +57,12 @@ def test_a_bad_index_is_refused_with_the_cause(tmp_path, index, old, new, messag
         read_patterns(saved(tmp_path, index, path.read_text().replace(old, new)))
 
 
+def test_an_index_without_its_touchstone_file_still_serves(tmp_path):
+    (hfss_export(tmp_path) / "array.s3p").unlink()
+    with pytest.warns(AccuracyWarning, match="array.s3p, which is missing"):
+        assert read_patterns(tmp_path / "index.xml").s_matrix is None
+
+
 def test_bare_files_must_be_told_their_phase_centres(tmp_path):
     paths = sorted(hfss_export(tmp_path).glob("*.ffd"))
     with pytest.raises(ValueError, match="give --phase-centre"):

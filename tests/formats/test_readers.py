@@ -144,6 +144,7 @@ def test_a_mislabelled_file_names_its_line(tmp_path, name, suffix):
         ("a.ffd", "Frequencies 1", "Frequencies 9999999", "cut off"),
         ("a.ffd", "19\n0 360 37", "37\n0 360 19", "disagree"),
         ("a.ffd", f"{FIELD[0, 0, 0].real: .9e}", "NaN", "line 5: expected a row of 4 finite numbers"),
+        ("a.ffd", f"{FIELD[0, 0, 0].real: .9e}", "1e300", "damaged"),
         ("a.ffs", "37 19", "3700000 1900000", "past the limit"),
         ("a.ffs", "\nFarfield\n", "\nMultipoles\n", "line 7: .*as Farfield"),
         ("a.ffs", "0 0 1\n", "0 1 0\n", "line 16: the z axis is rotated"),

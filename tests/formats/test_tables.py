@@ -47,6 +47,7 @@ def test_how_a_table_was_saved_changes_nothing(tmp_path, data):
         ("x,z\n1,2\n", "line 1 lacks y"),
         ("x,y,X\n1,2,3\n", "two columns are headed x"),
         ("x,y\n", "no rows"),
+        ("name,x,y\na,1,2\nb,3,4\nTotal,4,6\n", "line 4: .*totals"),
         ("x,y\n" + "1,2\n" * 4, "line 5: past the limit of 3 rows"),
         (b"PK\x03\x04", "workbook"),
         (PLAIN.encode("utf-16")[:-1], "line 3: .*cut off"),
@@ -55,6 +56,13 @@ def test_how_a_table_was_saved_changes_nothing(tmp_path, data):
 def test_a_bad_table_names_the_place_and_cause(tmp_path, data, message):
     with pytest.raises(ValueError, match=f"t.csv.*{message}"):
         table_of(tmp_path, data, max_rows=3).numbers("x")
+
+
+def test_a_stray_byte_does_not_garble_utf_8_and_an_unknown_code_page_is_warned_of(tmp_path):
+    (tmp_path / "a").write_bytes("Räbô-Roçnäfâ ".encode() + "ë".encode("cp1252"))
+    assert read_text(tmp_path / "a", max_bytes=99) == "Räbô-Roçnäfâ ë"
+    with pytest.warns(UserWarning, match="line 2: .*save it as UTF-8"):
+        assert table_of(tmp_path, "name,x,y\n天线阵,1,2\n".encode("gbk")).numbers("y") == [2]
 
 
 def test_missing_and_oversized_files_are_refused(tmp_path):

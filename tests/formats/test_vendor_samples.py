@@ -22,7 +22,7 @@ REFUSED = {
     "feko/strip_dipole_pair/strip_dipole.ffe": "whole sphere",
     "feko/strip_dipole_pair/strip_dipole.efe": "near field",
     "feko/strip_dipole_pair/strip_dipole.out": "no far-field format",
-    "hfss_ffd/array8_5GHz/Array_Simple.xml": r"Without a pattern: \S+\[3,3\].*Not among its ports: \S+\[2,2\]",
+    "hfss_ffd/array8_5GHz/Array_Simple.xml": r"Without a pattern: \S+\[3,3\].*its ports: \S+\[2,2\]",
     "hfss_ffd/array8_5GHz/pyaedt_antenna_metadata.json": "do not match the patterns",
     "hfss_ffd/index_only/eep.txt": "eep_1.ffd is missing",
     "hfss_ffd/sample_pattern_simple.ffd": "whole sphere.*theta -150 to 150",
