@@ -49,7 +49,7 @@ def margins(z, targets, phase_only):
         "target",
         f"{name} contrast [dB]",
         f"{name} ripple",
-        *BRIEF,
+        *(f"`shape` {column}" for column in BRIEF),
         "shadow weight",
         "contrast gained [dB]",
     ]

@@ -6,7 +6,7 @@ import numpy as np
 
 from .charts import Chart
 from .checks import Complexes, Reals
-from .cost import Cost, Found
+from .cost import Cost, Found, MagnitudeCost
 from .limits import Limits, lengths
 from .linear import cholesky, gram, plus_diagonal, solve_factored
 
@@ -14,6 +14,7 @@ MAX_ROUNDS = 60
 MAX_STEPS = 60  # in each round
 _TOLERANCE = 1e-5  # on each limit, as a fraction of it
 _STIFFEST = 1e12  # penalty, over the cost's own curvature
+_ANCHOR = 3.0
 
 
 def minimise_within(cost: Cost, limits: Limits, chart: Chart, start: Complexes) -> Found:
@@ -43,6 +44,9 @@ class _Penalised:
         self.stiffness = self.unit
         self.shifts = [np.zeros_like(balls.apply(start)) for balls in self.groups]
         self.damping = 0.0
+        # With a free target phase all currents could turn together, at no cost, to slip away from the
+        # shifts. A penalty on Im(anchor^H i) holds their common phase, and leaves the minimum as it is.
+        self.anchor = _ANCHOR * start / np.linalg.norm(start) if isinstance(cost, MagnitudeCost) else None
 
     def descend(self, currents: Complexes) -> tuple[Complexes, bool]:
         """Newton's method; also whether it settled."""
@@ -58,7 +62,10 @@ class _Penalised:
                 if (reached := self._value(trial)) <= value - 0.1 * length * promised:
                     break
             else:
-                return currents, promised <= 1e-8 * size
+                if promised <= 1e-8 * size:
+                    return currents, True
+                self.damping = max(64 * self.damping, self.unit)  # the Hessian was all but singular
+                continue
             currents, value = trial, reached
             if length == 1 and promised <= 1e-9 * size:
                 return currents, True
@@ -92,6 +99,8 @@ class _Penalised:
     def _value(self, currents: Complexes) -> float:
         quadratic, linear = self.cost.terms(currents)
         value = quadratic - 2 * linear
+        if self.anchor is not None:
+            value += self.stiffness * float(np.vdot(self.anchor, currents).imag) ** 2
         for index in range(len(self.groups)):
             vectors, outside = self._outside(index, currents)
             value += self.stiffness * float(np.square(lengths(vectors) * outside).sum())
@@ -100,6 +109,10 @@ class _Penalised:
     def _derivatives(self, currents: Complexes) -> tuple[Complexes, Complexes, Complexes]:
         g = self.cost.matrix @ currents - self.cost.pull_at(currents)
         h, s = self.cost.curvature(currents)
+        if self.anchor is not None:
+            g += 1j * self.stiffness * np.vdot(self.anchor, currents).imag * self.anchor
+            h += np.outer(self.stiffness / 2 * self.anchor, self.anchor.conj())
+            s -= np.outer(self.stiffness / 2 * self.anchor.conj(), self.anchor.conj())
         for index, balls in enumerate(self.groups):
             vectors, outside = self._outside(index, currents)
             if not (active := outside > 0).any():

@@ -1,6 +1,5 @@
 """Send a cost to the searches that suit the feed network and the limits."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,12 +35,14 @@ class Search:
         self.cost, self.feed = cost, feed
         self._smooth = self._aligned(self._continuous())
         self.unlimited = self._quantised(Limits(), self._smooth)
+        self._latest = self._smooth  # where the next search within limits starts
 
     def within(self, limits: Limits) -> Found:
         """The best currents found that keep to `limits`."""
         if limits.headroom(self.unlimited.currents) >= 1:
             return self.unlimited
-        found = self._quantised(limits, self._continuous_within(limits))
+        self._latest = self._continuous_within(limits)
+        found = self._quantised(limits, self._latest)
         turned_down = self.unlimited.currents * limits.headroom(self.unlimited.currents)
         if self.cost(turned_down) < self.cost(found.currents):
             return found._replace(currents=turned_down)
@@ -57,11 +58,11 @@ class Search:
         enough = level * (1 - 1e-9)
         low = gain = max(gain, level / self.cost.level(self.unlimited.currents)) if level else gain
         found, reached = attempt(gain)
-        most = reached
+        most = at_low = reached
         for _ in range(_GAIN_STEPS):
             if reached >= enough:
                 break
-            low, gain = gain, gain * _GAIN_STEP
+            low, at_low, gain = gain, reached, gain * _GAIN_STEP
             found, reached = attempt(gain)
             most = max(most, reached)
         if reached < enough:
@@ -72,11 +73,14 @@ class Search:
                 most,
             )
         while gain > 1.001 * low and reached > 1.001 * level:
-            middle = math.sqrt(low * gain)
+            share = (1.0005 * level - at_low) / (
+                reached - at_low
+            )  # interpolate, but always shrink the bracket
+            middle = low * (gain / low) ** min(max(share, 0.15), 0.85)
             if (trial := attempt(middle))[1] >= enough:
                 gain, (found, reached) = middle, trial
             else:
-                low = middle
+                low, at_low = middle, trial[1]
         return found, gain
 
     def _aligned(self, found: Found) -> Found:
@@ -99,9 +103,9 @@ class Search:
         return min((optimise_phases(cost, start) for start in starts), key=lambda found: cost(found.currents))
 
     def _continuous_within(self, limits: Limits) -> Found:
-        start = self._smooth.currents
-        if limits.headroom(start) >= 1:
+        if limits.headroom(self._smooth.currents) >= 1:
             return self._smooth
+        start = self._latest.currents * limits.headroom(self._latest.currents)
         if not self.feed.phase_only:
             return minimise_within(self.cost, limits, Unrestricted(), start)
         if all(balls.rows is None for balls in limits.groups):
