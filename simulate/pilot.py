@@ -11,6 +11,7 @@ from numpy.polynomial import polynomial
 from numpy.typing import NDArray
 
 from nearfocus.geometry import MeshQuality, PatchArray
+from nearfocus.geometry.array import SPEED_OF_LIGHT
 from nearfocus.geometry.mesh import build_mesh
 
 from .ports import PortSignals
@@ -21,7 +22,7 @@ from .solver import run_scene
 _PERIODS = 24
 _BAND = 0.3  # either side of the design frequency
 _MOST_PERIODS_TO_DECAY = 200
-_ECHO_GAIN_DB = 22  # how far a run has rung down by the end of its pulse
+_ECHO_GAIN_DB = 23  # how far a run has rung down once its pulse has crossed the board
 
 
 @dataclass(frozen=True)
@@ -42,9 +43,10 @@ class Ringing:
         """[s]"""
         return self.loaded.decay_time if self.loaded else 5 / self.frequency
 
-    def settling_time(self, quality: MeshQuality) -> float:
-        """How long after the pulse's end what the echoes leave ringing still matters [s]."""
-        return max(quality.ring_down_db - _ECHO_GAIN_DB, 5) / 20 * math.log(10) * self.decay_time
+    def duration(self, distance: float, quality: MeshQuality) -> float:
+        """How long to run [s]: the pulse, its trip over `distance` [m], and what the echoes leave ringing."""
+        nepers = max(quality.ring_down_db - _ECHO_GAIN_DB, 5) / 20 * math.log(10)
+        return self.pulse.length + distance / SPEED_OF_LIGHT + nepers * self.decay_time
 
 
 def run_lone_element(

@@ -17,6 +17,7 @@ from .scene import PORT_IMPEDANCE, Scene
 from .settings import Settings
 from .solver import Progress, run_until_rung_down
 
+_DRIVE_TOLERANCE, _LOAD_TOLERANCE = 0.03, 0.003  # [A] at the driven port, and at the others
 POWER_TOLERANCE = 0.05  # of the incident power: what the mesh and the run's end may add to the balance
 
 
@@ -36,9 +37,7 @@ def port_scene(settings: Settings, port: int, ringing: Ringing) -> Scene:
     array = settings.array
     currents = np.zeros(array.ports, dtype=complex)
     currents[port] = 1
-    # The ringing and the trip across the board partly overlap: only weak, grazing waves need both in full.
-    times = ringing.settling_time(settings.quality), (math.hypot(*array.positions[port]) + array.radius) / c
-    duration = ringing.pulse.length + max(times) + min(times) / 2
+    duration = ringing.duration(math.hypot(*array.positions[port]) + array.radius, settings.quality)
     dumps = huygens_dumps(settings.mesh)
     return Scene(array, settings.mesh, currents, ringing.pulse, duration, settings.frequencies, dumps)
 
@@ -82,8 +81,8 @@ def require_drive(signals: PortSignals, port: int) -> None:
     realised = signals.norton_currents([scene.pulse.frequency])[0] / scene.pulse.spectrum(
         scene.pulse.frequency
     )
-    error = np.abs(realised - scene.currents)
-    if not error.max() < 0.03:
+    error = np.abs(realised - scene.currents) / np.where(scene.currents, _DRIVE_TOLERANCE, _LOAD_TOLERANCE)
+    if not error.max() < 1:
         wrong = int(error.argmax())
         raise SimulationError(
             f"port {wrong + 1} is not on the mesh as it should be: its source reads {abs(realised[wrong]):.3g} A "

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 import os
 import re
 import shutil
@@ -27,7 +28,7 @@ HOW_TO_INSTALL = (
     f"https://docs.openems.de. Then put openEMS on PATH, or set {SOLVER_VARIABLE} to the program's path."
 )
 
-_STRETCHES = (1, 1.6, 3, 8)  # of the first try's length
+_LONGEST_STRETCH = 8.0  # of the first try's length
 _STEP = re.compile(r"Timestep:\s*(\d+)")
 _FINISHED = re.compile(r"Time for (\d+) iterations")
 
@@ -111,17 +112,24 @@ def run_until_rung_down(
     cancel: threading.Event | None = None,
 ) -> tuple[PortSignals, float]:
     """Run `scene`, and again for longer while its ports still ring. Returns them and their tail [dB]."""
-    for stretch in _STRETCHES:
+    stretch = 1.0
+    while True:
         longer = dataclasses.replace(scene, duration=stretch * scene.duration)
         run_scene(longer, folder, threads=threads, progress=progress, cancel=cancel)
         signals = PortSignals.read(longer, folder)
         tail_db = signals.tail_db(scene.frequencies, decay_time)
         if tail_db <= -ring_down_db:
             return signals, tail_db
-    raise SimulationError(
-        f"the array has not rung down after {longer.duration * 1e9:.3g} ns: what is cut off is {tail_db:.0f} dB "
-        f"of the incident wave, and the mesh asks for {-ring_down_db:.0f} dB. Does the substrate have any loss?"
-    )
+        if stretch == _LONGEST_STRETCH:
+            raise SimulationError(
+                f"the array has not rung down after {longer.duration * 1e9:.3g} ns: what is cut off is "
+                f"{tail_db:.0f} dB of the incident wave, and the mesh asks for {-ring_down_db:.0f} dB. "
+                "Does the substrate have any loss?"
+            )
+        # What is left rings longer than the patch's mode. Whole quarters keep the choice repeatable.
+        nepers = (tail_db + ring_down_db + 3) / 20 * math.log(10)
+        quarters = math.ceil(4 * nepers * 2 * stretch**2 * decay_time / scene.duration)
+        stretch = min(stretch + quarters / 4, _LONGEST_STRETCH)
 
 
 def _follow(process: subprocess.Popen[str], log: Path, steps: int, progress: Progress | None) -> str:

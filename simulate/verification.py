@@ -147,7 +147,7 @@ def _run(
     ringing = run_pilot(array, settings.quality, scratch)
     pulse = dataclasses.replace(ringing.pulse, frequency=frequency)
     farthest = np.hypot(np.hypot(points[:, 0], points[:, 1]) + array.radius, points[:, 2]).max()
-    duration = pulse.length + float(farthest) / SPEED_OF_LIGHT + ringing.settling_time(settings.quality)
+    duration = ringing.duration(float(farthest), settings.quality)
     signals, _ = run_until_rung_down(
         Scene(array, mesh, drive, pulse, duration, (frequency,), probe_dumps(mesh, points)),
         scratch,

@@ -68,7 +68,7 @@ def test_the_doctor_tries_the_solver(capsys):
 @pytest.mark.openems
 def test_tune_repeats_the_28_ghz_examples_patch(tmp_path, capsys):
     text = (EXAMPLES / "28ghz.toml").read_text()
-    (tmp_path / "untuned.toml").write_text(text[: text.index("[patch]")])
+    (tmp_path / "untuned.toml").write_text(text[: text.index("\n[patch]")])
     assert main(["tune", str(tmp_path / "untuned.toml")]) == 0
     tuned, shipped = (tomllib.loads(toml)["patch"] for toml in (capsys.readouterr().out, text))
     for key, size in shipped.items():
