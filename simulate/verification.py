@@ -15,7 +15,7 @@ from nearfocus.geometry.array import SPEED_OF_LIGHT
 from nearfocus.geometry.mesh import Mesh, build_mesh
 from nearfocus.geometry.quality import mesh_quality
 from nearfocus.transform import ArrayModel
-from nearfocus.transform.model import _polarisation
+from nearfocus.transform.model import polarisation_vector
 
 from .errors import SimulationError
 from .files import locked, read_arrays, scratch_folder, write_arrays
@@ -88,7 +88,7 @@ def verify(
     if model.ports != array.ports:
         raise ValueError(f"the model has {model.ports} ports and the array {array.ports}")
     require_in_band(array, model.frequency)
-    polarisation = _polarisation(component).conj()
+    polarisation = polarisation_vector(component).conj()
     predicted = model.electric_field(points, currents) @ polarisation
     asked, places = np.array(currents, dtype=complex), np.array(points, dtype=float)
     if not asked.any() or not len(places):

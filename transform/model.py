@@ -98,7 +98,7 @@ class ArrayModel(PortSet):
         `component` is "x", "y", "z", "rhcp" or "lhcp" (for a wave towards +z), or a complex polarisation
         vector u, which gives conj(u) . E / |u|.
         """
-        weights, places = _polarisation(component).conj(), self._outside(points)
+        weights, places = polarisation_vector(component).conj(), self._outside(points)
         coefficients = self._expansion.coefficients
         parts = (multipole_sum(coefficients[axis], self._k, places) for axis in np.flatnonzero(weights))
         matrix = next(parts)
@@ -202,7 +202,7 @@ def _magnetic(electric: Complex) -> Complex:
     return cross_direction(electric[..., None])[..., 0] / FREE_SPACE_IMPEDANCE
 
 
-def _polarisation(component: str | ArrayLike) -> Complex:
+def polarisation_vector(component: str | ArrayLike) -> Complex:
     if isinstance(component, str):
         if component.lower() not in _POLARISATIONS:
             raise ValueError(

@@ -14,5 +14,5 @@ def own_version() -> str:
 
 def software() -> dict[str, str]:
     """Versions of nearfocus and of what computes its numbers."""
-    libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "ducc0")}
+    libraries = {name: metadata.version(name) for name in ("numpy", "scipy")}
     return {"nearfocus": own_version(), "python": platform.python_version(), **libraries}

@@ -3,28 +3,11 @@
 import re
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from .commands import OutFolder, StudyFile
-
-if TYPE_CHECKING:
-    from nearfocus.transform import ArrayModel
-
-    from .study import Study
-
-
-def ensure_model(study: "Study", out: Path) -> "ArrayModel":
-    from . import simulation_stage
-
-    return simulation_stage.ensure_model(study, out)
-
-
-def existing_model(study: "Study", out: Path) -> "ArrayModel | None":
-    from . import simulation_stage
-
-    return simulation_stage.existing_model(study, out)
 
 
 class Backend(StrEnum):

@@ -8,23 +8,15 @@ from nearfocus.simulate import Tuning, tune
 from nearfocus.simulate.convergence import Errors, study_convergence
 
 from . import console, folder
-from .schema_base import KeyProblem, StudyError
 from .simulation_stage import array_of, blaming
-from .study import _build, load_study
-from .study_text import read_document
+from .study import load_element_study, load_study
 
 _MATCHED_DB = -15
 
 
 def show_tuning(path: Path) -> bool:
     """Tune the study's patch, and say whether it is matched."""
-    try:
-        text, document = read_document(path)
-        # The present patch may well not fit the layout at this frequency.
-        lone = {**document, "layout": {"type": "rectangle", "columns": 1, "rows": 1}}
-        study = _build(path, text, document if "model" in document else lone, need_target=False)
-    except KeyProblem as problem:
-        raise StudyError(path, (problem.key, str(problem))) from None
+    study = load_element_study(path)
     array = array_of(study)
 
     def report(trial: Tuning) -> None:

@@ -6,7 +6,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from nearfocus.geometry import GeometryError, PatchArray
+import numpy as np
+
+from nearfocus.geometry import MESH_PRESETS, GeometryError, PatchArray
+from nearfocus.geometry.mesh import build_mesh
 from nearfocus.simulate import Campaign, SimulationError, Slurm
 from nearfocus.simulate.files import locked
 from nearfocus.simulate.local import share_out
@@ -103,13 +106,13 @@ class Simulation:
         console.say(
             f"Mesh:   {self._study.mesh}, {' x '.join(map(str, mesh.shape))} = {mesh.cells:,} cells\n"
             f"Memory: about {run_memory(mesh) / 1e9:,.2f} GB a run\n"
-            f"Runs:   {len(settings.runs)} for {settings.array.ports} ports ({derived} are mirror images), "
+            f"Runs:   {len(settings.runs)} for {settings.array.ports} ports ({derived} by mirror symmetry), "
             f"{len(ports)} to make\n"
             f"Time:   roughly {_roughly(wall)}, {where}; {_roughly(sum(seconds))} of one core"
         )
         if ports and (self.slurm is None or self.slurm.memory_bytes):
             with blaming(self._study):
-                require_memory(mesh, self.slurm and self.slurm.memory_bytes)
+                require_memory(mesh, self.slurm.memory_bytes if self.slurm else None)
 
     def run(self, *, wait: bool = True) -> ArrayModel | None:
         """Make the runs and collect them. None while other shards or Slurm jobs have yet to finish."""
@@ -174,7 +177,7 @@ class Simulation:
 
 def _roughly(seconds: float) -> str:
     if seconds < 100:
-        return f"{seconds:.0f} s"
+        return f"{math.ceil(seconds)} s"
     return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:,.1f} h"
 
 
@@ -184,6 +187,19 @@ def ensure_model(study: Study, out: Path) -> ArrayModel:
     if model is None:
         raise SimulationError(f"the campaign in {out} is not finished; see `nearfocus status`")
     return model
+
+
+def require_room_to_verify(study: Study, out: Path) -> None:
+    """Refuse a verification that cannot fit in memory now, before a campaign is spent on it."""
+    if not Campaign(array_of(study), out, mesh=study.mesh, frequencies=study.frequencies).finished:
+        points = np.concatenate([target.points for target in study.targets])
+        try:
+            require_memory(build_mesh(array_of(study), MESH_PRESETS[study.mesh], points))
+        except GeometryError as error:
+            if error.field != "mesh":
+                return  # the campaign will name it
+            cause = f"{error.reason}. To go without a verification, set enabled = false under [verification]"
+            raise StudyError(study.path, ("verification", cause)) from None
 
 
 def existing_model(study: Study, out: Path) -> ArrayModel | None:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from nearfocus.transform import ArrayModel
 
-from . import console, outputs, simulation_commands, verification, wording
+from . import console, outputs, simulation_stage, verification, wording
 from .design import design
 from .problem import coupling_note
 from .study import Study, load_study
@@ -19,13 +19,15 @@ def run(path: Path, out: Path) -> bool:
     verifying = study.array is not None if enabled is None else enabled
     if study.model is not None:
         return _finish(study, study.model, out, verifying=verifying)
-    return _finish(study, simulation_commands.ensure_model(study, out), out, verifying=verifying)
+    if verifying:
+        simulation_stage.require_room_to_verify(study, out)
+    return _finish(study, simulation_stage.ensure_model(study, out), out, verifying=verifying)
 
 
 def from_model(path: Path, out: Path, *, verifying: bool) -> bool:
     """The stages after the simulation, which must have been done."""
     study = _open(path, out)
-    model = study.model or simulation_commands.existing_model(study, out)
+    model = study.model or simulation_stage.existing_model(study, out)
     if model is None:
         arguments = shlex.join([str(path), "-o", str(out)])
         raise ValueError(

@@ -85,6 +85,18 @@ def load_study(path: Path | str, need_target: bool = True) -> Study:
     return replace(study, warnings=tuple(found))
 
 
+def load_element_study(path: Path) -> Study:
+    """The study with one element and no target, since a patch that is yet to be tuned may not fit its layout."""
+    try:
+        text, document = read_document(path)
+        if "model" not in document:
+            document = {key: value for key, value in document.items() if key not in ("target", "keep_out")}
+            document["layout"] = {"type": "rectangle", "columns": 1, "rows": 1}
+        return _build(path, text, document, need_target=False)
+    except KeyProblem as problem:
+        raise StudyError(path, (problem.key, str(problem))) from None
+
+
 def _build(path: Path, text: str, document: dict[str, Any], need_target: bool) -> Study:
     version = document.get("version")
     if isinstance(version, int) and version > schema.STUDY_VERSION:

@@ -14,7 +14,7 @@ import pytest
 from nearfocus import simulate
 from nearfocus.geometry import MESH_PRESETS, Patch, Substrate
 from nearfocus.transform import ArrayModel
-from nearfocus.workflow import console, figures_field, methods, outputs, simulation_commands, verification
+from nearfocus.workflow import console, figures_field, methods, outputs, simulation_stage, verification
 from nearfocus.workflow.cli import main
 from nearfocus.workflow.study import load_study
 from support.workflow_models import PretendVerify, huygens_model, paper_sized_model, small_model
@@ -29,12 +29,8 @@ def stages(monkeypatch):
     simulated = []
     record = SimpleNamespace(simulated=simulated, verify=PretendVerify(0.99))
     monkeypatch.setattr(simulate, "verify", record.verify)
-    monkeypatch.setattr(
-        simulation_commands, "ensure_model", lambda *job: simulated.append(job) or small_model()
-    )
-    monkeypatch.setattr(
-        simulation_commands, "existing_model", lambda *_: small_model() if simulated else None
-    )
+    monkeypatch.setattr(simulation_stage, "ensure_model", lambda *job: simulated.append(job) or small_model())
+    monkeypatch.setattr(simulation_stage, "existing_model", lambda *_: small_model() if simulated else None)
     monkeypatch.setattr(outputs.Outputs, "_pictures", [])
     monkeypatch.setattr(methods, "trade_off", lambda _: None)
     monkeypatch.setattr(figures_field, "verification_figures", lambda *_: [])

@@ -12,7 +12,7 @@ from matplotlib import colormaps
 from PIL import Image
 
 from nearfocus import simulate
-from nearfocus.workflow import figures_array, simulation_commands
+from nearfocus.workflow import figures_array, simulation_stage
 from nearfocus.workflow.design import design
 from support.workflow_browser import CHROMIUM, chromium
 from support.workflow_models import WAVELENGTH, PretendVerify, huygens_field, huygens_model, small_model
@@ -52,7 +52,7 @@ def out(tmp_path_factory):
     """A verified run, whose "probes" are the closed form times 0.98."""
     folder = tmp_path_factory.mktemp("run")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(simulation_commands, "ensure_model", lambda *_: huygens_model(port_names=PORT_NAMES))
+        patch.setattr(simulation_stage, "ensure_model", lambda *_: huygens_model(port_names=PORT_NAMES))
         patch.setattr(simulate, "verify", PretendVerify(0.98))
         assert command("run", write_study(folder, STUDY)) == 0
     return folder / "out"

@@ -1,0 +1,121 @@
+"""examples/tiny.toml through every stage, on real openEMS."""
+
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import skrf
+
+from nearfocus.simulate import agreement, simulated_setup, verify
+from nearfocus.transform import ActivePatterns, ArrayModel
+from nearfocus.workflow.cli import main
+
+pytestmark = pytest.mark.openems
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+STUDY = EXAMPLES / "tiny.toml"
+
+
+@pytest.fixture(scope="module")
+def out(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("tiny")
+    assert main(["run", str(STUDY), "-o", str(folder)]) == 0
+    return folder
+
+
+@pytest.fixture(scope="module")
+def model(out):
+    return ArrayModel.load(out / "model.h5")
+
+
+@pytest.fixture(scope="module")
+def probes(out):
+    """Points, the currents that drove the run, and the vector field that openEMS recorded."""
+    (path,) = out.glob("verification-runs/*.npz")
+    with np.load(path) as stored:
+        return stored["points"], stored["asked"], stored["field"]
+
+
+def test_the_prediction_agrees_with_direct_probes(out):
+    check = json.loads((out / "summary.json").read_text())["verification"]
+    assert check["error_db"] <= -20 and check["aligned_error_db"] <= -28
+    assert check["currents_used"] == "asked"
+    assert check["realised_against_asked"]["worst_amplitude_percent"] < 1
+    assert check["realised_against_asked"]["worst_phase_deg"] < 1
+
+
+@pytest.mark.parametrize("axis", range(3))
+def test_each_component_agrees(model, probes, axis):
+    points, currents, probed = probes
+    assert agreement(model.electric_field(points, currents)[:, axis], probed[:, axis])[0] < -20
+
+
+@pytest.mark.parametrize(
+    "mistake",
+    [
+        lambda theta, phi, s: (-theta, -phi),
+        lambda theta, phi, s: (theta, -phi),
+        lambda theta, phi, s: (theta.conj(), phi.conj()),
+        lambda theta, phi, s: (1j * theta, 1j * phi),
+        lambda theta, phi, s: (theta / np.sqrt(2), phi / np.sqrt(2)),
+        lambda theta, phi, s: (2 * theta, 2 * phi),
+        lambda theta, phi, s: (theta[::-1], phi[::-1]),
+        lambda theta, phi, s: (part * 2 / (1 - np.diag(s))[:, None, None] for part in (theta, phi)),
+    ],
+    ids=["sign", "phi sign", "conjugate", "quarter turn", "rms", "doubled", "port order", "antenna current"],
+)
+def test_the_probes_expose_a_flipped_convention(model, probes, mistake):
+    points, currents, probed = probes
+    right = model.patterns()
+
+    def error_db(*fields):
+        patterns = ActivePatterns(model.frequency, right.theta, right.phi, *fields)
+        predicted = ArrayModel.from_patterns(patterns, model.radius).electric_field(points, currents)
+        return agreement(predicted, probed)[0]
+
+    assert error_db(right.e_theta, right.e_phi) < -20
+    assert error_db(*mistake(right.e_theta, right.e_phi, model.s_matrix)) > -12
+
+
+def test_the_outputs_are_all_there(out, model):
+    pictures = ("layout", "s-parameters", "field", "verification")
+    assert all((out / f"{name}.png").read_bytes().startswith(b"\x89PNG") for name in pictures)
+    assert len((out / "currents.csv").read_text(encoding="utf-8").splitlines()) == 4
+    network = skrf.Network(str(out / "array.s3p"))
+    assert network.is_reciprocal(tol=0.01)
+    assert np.linalg.norm(network.s, 2, axis=(1, 2)).max() < 1.02
+    assert 2.48e9 < network.f[np.abs(network.s[:, 1, 1]).argmin()] < 2.56e9
+    assert model.provenance["solver"].startswith("openEMS")
+
+
+def test_a_second_run_needs_no_solver_and_a_tighter_tolerance_fails(out, tmp_path, monkeypatch):
+    monkeypatch.setenv("NEARFOCUS_OPENEMS", "no-such-solver")
+    copy, strict = shutil.copytree(out, tmp_path / "out"), tmp_path / "strict.toml"
+    assert main(["run", str(STUDY), "-o", str(copy)]) == 0
+    strict.write_text(STUDY.read_text() + "[verification]\nmax_error_db = -70\n")
+    assert main(["verify", str(strict), "-o", str(copy)]) == 1
+
+
+def test_the_library_verifies_scaled_currents_from_the_stored_run(out, model, probes, monkeypatch):
+    monkeypatch.setenv("NEARFOCUS_OPENEMS", "no-such-solver")
+    (points, currents, probed), (array, mesh) = probes, simulated_setup(model)
+    check = verify(array, model, 4 * currents, points, out / "verification-runs", mesh=mesh, component="z")
+    np.testing.assert_allclose(check.probed, 4 * probed[:, 2])
+
+
+def test_the_validation_example(out, tmp_path):
+    shutil.copytree(out / "campaign", tmp_path / "campaign")
+    ran = subprocess.run(
+        [sys.executable, EXAMPLES / "validate.py", "-o", tmp_path], capture_output=True, text=True
+    )
+    assert ran.returncode == 0, ran.stdout + ran.stderr
+    assert "Error against 21 probes" in ran.stdout
+
+
+@pytest.mark.parametrize("study", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.name)
+def test_every_example_study_is_valid(study, tmp_path):
+    assert main(["simulate", str(study), "-o", str(tmp_path), "--dry-run"]) == 0
