@@ -38,7 +38,7 @@ def _mm(length: float) -> str:
 
 @dataclass(frozen=True)
 class Patch:
-    """A y-polarised patch: `width` along x, `length` along y, fed `feed_offset` along y from its centre [m]."""
+    """A y-polarised patch: `width` along x; `length`, and `feed_offset` from its centre, along y [m]."""
 
     width: float = 0.027
     length: float = 0.027

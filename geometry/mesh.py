@@ -78,13 +78,14 @@ def _edge_inset(quality: MeshQuality) -> float:
     """How far inside a patch's edge its last line lies, in cells.
 
     A meshed sheet acts about 0.35 cells wider than it is, hence the rule of thirds, and wider still over few
-    substrate cells. The second term is fitted so that coarse meshes of the default patch resonate as fine ones do.
+    substrate cells. The second term is fitted, so that coarse meshes of the default patch resonate as fine
+    ones do.
     """
     return 0.35 + 0.075 / quality.substrate_cells
 
 
 def build_mesh(array: PatchArray, quality: MeshQuality, probes: NDArray[np.float64] | None = None) -> Mesh:
-    """Mesh `array`. With `probes` (O, 3) [m], the same lines over the board go on until they hold those too."""
+    """Mesh `array`. With `probes` (O, 3) [m], the lines go on past the board until they hold those too."""
     air = array.wavelength / quality.air_cells
     above = quality.clearance * array.wavelength
     cores = [

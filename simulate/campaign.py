@@ -62,7 +62,7 @@ class Campaign:
             run_locally(self._store, ports, jobs, progress)
 
     def submit(self, slurm: Slurm, *, wait: bool = True, progress: Progress | None = None) -> None:
-        """Queue the missing runs that are not queued already, failed ones too, and by default wait for them."""
+        """Queue the missing runs, failed ones too, unless they are queued; by default, wait for them."""
         ports = self._store.missing()
         if not ports:
             return

@@ -44,7 +44,7 @@ class MeshAccuracy:
     pattern: Errors
     """Against the reference's pattern, over the sphere."""
     own_probes: Errors
-    """The predicted vector field against direct probes on the same mesh, which is what a verification sees."""
+    """The predicted vector field against direct probes on the same mesh, as a verification sees it."""
     reference_probes: Errors
     """The same against direct probes on the reference mesh."""
 
@@ -58,7 +58,7 @@ def study_convergence(
     presets: tuple[str, ...] = tuple(MESH_PRESETS),
     announce: Callable[[str], None] | None = None,
 ) -> list[MeshAccuracy]:
-    """One row for each preset and a last for the reference, probed at `points` (O, 3) [m]. It can be resumed."""
+    """A row for each preset and one for the reference, probed at `points` (O, 3) [m]. It resumes."""
     require_memory(build_mesh(array, reference, points))
     port = min(range(array.ports), key=lambda n: (math.hypot(*array.positions[n]), n))
     meshes = {**{name: MESH_PRESETS[name] for name in presets}, "reference": reference}

@@ -13,7 +13,7 @@ _SOLVER_AXIS_OF = tuple(SOLVER_AXES.index(axis) for axis in range(3))
 
 
 def read_dump(scene: Scene, dump: Dump, folder: Path) -> NDArray[np.complex64]:
-    """The Fourier transform of the field, (F, 3, X, Y, Z) [V s/m or A s/m], on the nodes of the dump's box."""
+    """The Fourier transform of the field, (F, 3, X, Y, Z) [V s/m or A s/m], in the dump's box."""
     path = folder / f"{dump.name}.h5"
     try:
         with h5py.File(path, "r", locking=False) as file:

@@ -18,7 +18,7 @@ Complex = NDArray[np.complex128]
 
 
 def sphere_grid(electrical_radius: float) -> tuple[Real, Real, Real]:
-    """Gauss-Legendre theta (T,), equal phi (2T,) [rad] and solid angles (T,) that resolve a source within kR."""
+    """Gauss-Legendre theta (T,), equal phi (2T,) [rad] and solid angles (T,), for sources within kR."""
     count = math.ceil(electrical_radius + 3 * electrical_radius ** (1 / 3)) + 7
     cosines, weights = np.polynomial.legendre.leggauss(count)
     return np.arccos(cosines[::-1]), np.arange(2 * count) * np.pi / count, weights * np.pi / count
@@ -79,7 +79,7 @@ def _face_integral(values: NDArray[np.complex64], u: Real, v: Real, k_u: Real, k
     for start in range(0, len(k_u), 256):
         block = slice(start, start + 256)
         sums[block] = (partial[column[block]] @ over_u[row[block], :, None])[:, :, 0]
-    return scale * sums.T
+    return np.asarray(scale * sums.T, dtype=complex)
 
 
 def _kernel(lines: Real, wavenumbers: Real) -> tuple[NDArray[np.complex64], NDArray[np.intp]]:

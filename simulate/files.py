@@ -54,7 +54,7 @@ def read_arrays(path: Path) -> dict[str, Any] | None:
 def _require_known(path: Path, version: int) -> None:
     if version > VERSION:
         raise ValueError(
-            f"{path} has format version {version}, and this nearfocus reads up to {VERSION}; upgrade nearfocus"
+            f"{path} has format version {version}, and this release reads up to {VERSION}; upgrade nearfocus"
         )
 
 

@@ -52,7 +52,7 @@ class Ringing:
 def run_lone_element(
     array: PatchArray, quality: MeshQuality, folder: Path, cancel: threading.Event | None = None
 ) -> tuple[PortSignals, Resonance | None]:
-    """Run one patch of `array`, alone on a small board, in `folder`. Returns its port's signals and its mode."""
+    """Run one patch of `array` alone on a small board, in `folder`: its port's signals, and its mode."""
     element = dataclasses.replace(array, positions=((0.0, 0.0),), margin=None)
     pulse = Pulse(array.frequency)
     duration = _PERIODS / array.frequency

@@ -76,7 +76,7 @@ def run_port(
 
 
 def require_drive(signals: PortSignals, port: int) -> None:
-    """A source, resistor or probe off its mesh edge shows as a Norton current other than the one asked for."""
+    """A source, resistor or probe off its mesh edge shows as a Norton current that was not asked for."""
     scene = signals.scene
     realised = signals.norton_currents([scene.pulse.frequency])[0] / scene.pulse.spectrum(
         scene.pulse.frequency
@@ -85,7 +85,7 @@ def require_drive(signals: PortSignals, port: int) -> None:
     if not error.max() < 1:
         wrong = int(error.argmax())
         raise SimulationError(
-            f"port {wrong + 1} is not on the mesh as it should be: its source reads {abs(realised[wrong]):.3g} A "
+            f"port {wrong + 1} is not on the mesh: its source reads {abs(realised[wrong]):.3g} A "
             f"when port {port + 1} is driven with 1 A"
         )
 
@@ -104,8 +104,8 @@ def require_power_balance(settings: Settings, result: PortResult) -> None:
     ):
         if not radiated <= accepted + POWER_TOLERANCE:
             raise SimulationError(
-                f"at {frequency / 1e9:g} GHz the array radiates {radiated:.1%} of the incident power but accepts "
-                f"only {accepted:.1%}; choose a finer mesh"
+                f"at {frequency / 1e9:g} GHz the array radiates {radiated:.1%} of the incident power but "
+                f"accepts only {accepted:.1%}; choose a finer mesh"
             )
 
 

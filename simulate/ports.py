@@ -23,7 +23,7 @@ class Signals:
 
     def spectrum(self, frequencies: ArrayLike) -> Complex:
         """Fourier transforms (F, N), in the values' unit times seconds."""
-        kernel = np.exp(-2j * np.pi * np.outer(frequencies, self.times))
+        kernel = np.exp(-2j * np.pi * np.outer(np.asarray(frequencies), self.times))
         return np.asarray(kernel @ self.values.T * self.interval)
 
     @property
@@ -46,10 +46,10 @@ class PortSignals:
     def norton_currents(self, frequencies: ArrayLike) -> Complex:
         """Spectra (F, N) [A s] of i = I + U/Z0.
 
-        The loop misses the displacement current of the port's own cell, which belongs to the antenna. With it,
-        a port that is not driven reads zero.
+        The loop misses the displacement current of the port's own cell, which belongs to the antenna. With
+        it, a port that is not driven reads zero.
         """
-        susceptance = 2 * np.pi * np.outer(frequencies, self.scene.port_capacitances)
+        susceptance = 2 * np.pi * np.outer(np.asarray(frequencies), self.scene.port_capacitances)
         shunt = (1 / PORT_IMPEDANCE + 1j * susceptance) * self.voltage.spectrum(frequencies)
         return np.asarray(self.loop_current.spectrum(frequencies) + shunt)
 
@@ -61,7 +61,7 @@ class PortSignals:
         return np.asarray(column)
 
     def tail_db(self, frequencies: ArrayLike, decay_time: float) -> float:
-        """What the run's end cut off the outgoing waves, against the incident ones [dB], at the worst frequency.
+        """What the run's end cut off the outgoing waves, over the incident ones [dB], at its worst.
 
         A mode that falls by e in `decay_time` [s] has as much left to give as it gave in its last half-life.
         """

@@ -96,7 +96,7 @@ def require_in_band(array: PatchArray, frequency: float) -> None:
 
 
 def digest(described: object) -> str:
-    """A short name for plain data, in which 1 and 1.0 are the same, as are numbers that agree to 12 digits."""
+    """A short name for plain data, in which numbers that agree to 12 digits are the same."""
 
     def number(text: str) -> float:
         return float(f"{float(text):.12g}") + 0.0

@@ -140,7 +140,7 @@ def lost_jobs(store: Store) -> dict[int, Failure]:
     failures = {}
     for port, job in _submitted(store).items():
         log = store.path / _FOLDER / f"{job}_0_log.out"
-        cause = f"Slurm job {job} ended with no result: it was cancelled, ran out of time or memory, or did not start"
+        cause = f"Slurm job {job} ended with no result: cancelled, out of time or memory, or failed in set-up"
         failures[port] = Failure(cause, log if log.exists() else None)
     return failures
 

@@ -103,8 +103,8 @@ class Store:
                 return ringing
         if stored["solver"] != version:
             raise SimulationError(
-                f"{self.path} was begun with openEMS {stored['solver']}, and this is {version}. Finish it with "
-                "the same version, or start again in another folder"
+                f"{self.path} was begun with openEMS {stored['solver']}, and this is {version}. Finish it "
+                "with the same version, or start again in another folder"
             )
         return Ringing(
             array.frequency, *(stored[n] and Resonance(**stored[n]) for n in ("loaded", "unloaded"))

@@ -46,7 +46,7 @@ def closed_form_patch(frequency: float, substrate: Substrate) -> Patch:
     if fringe > half_wave / 5:
         raise ValueError(
             f"a substrate {height * 1e3:.3g} mm thick is too thick for a probe-fed patch at "
-            f"{frequency / 1e9:g} GHz; try one under {0.05 * wavelength / math.sqrt(permittivity) * 1e3:.2g} mm"
+            f"{frequency / 1e9:g} GHz; try one under {half_wave / 10 * 1e3:.2g} mm"
         )
     length = half_wave - 2 * fringe
     return _rounded(width, length, 0.2 * length)

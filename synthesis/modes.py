@@ -27,7 +27,6 @@ class Modes:
         kept = values > _FAINTEST_MODE * values[-1]
         self._values, self._vectors = values[kept], vectors.compress(kept, axis=1)
         self._fields = samples.z @ self._vectors
-        self._strength = samples.strength
 
     def solver(self, focus: Focus) -> Callable[[Balance], Complexes | None]:
         """From a balance to J's minimiser for `focus`, or to None where a direct solution is needed."""
@@ -40,7 +39,7 @@ class Modes:
             if balance.ridge < _LEAST_RIDGE * max(1.0, balance.shadow_weight) or not pull.any():
                 return None
             excess = (1 - balance.shadow_weight) * focus.weights
-            dark = balance.shadow_weight * self._values + balance.ridge * self._strength
+            dark = balance.shadow_weight * self._values + balance.ridge * focus.ridge_scale
             tolerance = _TOLERANCE * min(balance.ridge, 1.0)
             amounts, converged = conjugate_gradients(
                 lambda heading: adjoint_times(rows, excess * (rows @ heading)), pull, dark, tolerance, _STEPS

@@ -37,8 +37,15 @@ class Samples:
     def __init__(self, z: Complexes, weights: Reals) -> None:
         self.z, self.weights = z, weights
         self.gram = gram(z, weights)
-        self.strength = _strength(self.gram)
+        self.strength = self.strength_of(weights > 0, self.gram)
         self.column_power = column_power(z)
+
+    def strength_of(self, counted: Mask, their_gram: Complexes) -> float:
+        """The strength of these rows with no weights, so that one heavy sample does not raise the ridge."""
+        weights = self.weights[counted]
+        if weights.min() == weights.max():
+            return _strength(their_gram) / float(weights[0])
+        return _strength(gram(self.z, 1.0 * counted))
 
 
 class Focus:
@@ -68,6 +75,14 @@ class Focus:
                 counted = gram(z, weights * ~self.ignored)
         return gram(self.rows, self.weights), counted
 
+    @cached_property
+    def ridge_scale(self) -> float:
+        """g in J."""
+        samples, strength = self.samples, self.samples.strength
+        if self.ignored.any():
+            strength = samples.strength_of((samples.weights > 0) & ~self.ignored, self._grams[1])
+        return strength * float(np.median(self.weights))
+
     def cost(self, balance: Balance, free_phase: bool, gain_error: float, phase_error: float) -> Cost:
         """The expectation of J when each current has independent Gaussian errors of these sizes."""
         if not (self.rows.any() if free_phase else self.pull.any()):
@@ -76,7 +91,7 @@ class Focus:
         matrix = balance.shadow_weight * counted
         matrix += (1 - balance.shadow_weight) * lit
         mean, mean_square = math.exp(-(phase_error**2) / 2), 1 + gain_error**2
-        diagonal = mean_square * (matrix.diagonal().real + _ridge(balance) * _strength(counted))
+        diagonal = mean_square * (matrix.diagonal().real + _ridge(balance) * self.ridge_scale)
         matrix *= mean**2
         np.fill_diagonal(matrix, diagonal)
         if not free_phase:

@@ -43,9 +43,10 @@ def shape(
 
         J(x) = sum_focus w |Z x - e|^2 + shadow_weight sum_shadow w |Z x|^2 + ridge g |x|^2,
 
-    where g = trace(G^2) / trace(G) and G = Z^H diag(w) Z, which frees the defaults of units, sample count
-    and array size. Such a fit falls short of its target, so the currents are `gain` x, with the gain that
-    brings the focus up to the target when there are no limits. The limits hold for those currents.
+    where g is trace(G^2) / trace(G) times the median w of the focus, and G = Z^H Z over the samples that
+    count. That frees the defaults of units, sample count and array size. Such a fit falls short of its
+    target, so the currents are `gain` x, with the gain that brings the focus up to the target when there
+    are no limits. The limits hold for those currents.
 
     Args:
         z: (O, N) field at each sample per ampere at each port [ohm/m]. Rows may be of any points and

@@ -54,7 +54,8 @@ def import_model(
             )
 
     models, notes = [], []
-    for frequency in hertz or [None]:
+    chosen: list[float | None] = [*hertz] or [None]
+    for frequency in chosen:
         patterns = read_patterns(files, frequency=frequency, **options)
         try:
             models.append(ArrayModel.from_patterns(patterns))

@@ -1,4 +1,4 @@
-"""The commands `simulate`, `status`, `tune`, `converge` and `doctor`. They import their work only when called."""
+"""The commands `simulate`, `status`, `tune`, `converge` and `doctor`. They import their work when called."""
 
 import re
 from enum import StrEnum

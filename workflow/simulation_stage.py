@@ -131,8 +131,8 @@ class Simulation:
         else:
             console.say(
                 f"{len(self._store.missing())} runs are left to {'Slurm' if self.slurm else 'other shards'}. "
-                f"Follow them with `nearfocus status {shlex.quote(str(self._out))}`, and run `simulate` again "
-                "to collect them."
+                f"Follow them with `nearfocus status {shlex.quote(str(self._out))}`, and run `simulate` "
+                "again to collect them."
             )
         return model
 

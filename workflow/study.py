@@ -86,7 +86,7 @@ def load_study(path: Path | str, need_target: bool = True) -> Study:
 
 
 def load_element_study(path: Path) -> Study:
-    """The study with one element and no target, since a patch that is yet to be tuned may not fit its layout."""
+    """The study with one element and no target, since a patch not yet tuned may not fit its layout."""
     try:
         text, document = read_document(path)
         if "model" not in document:

@@ -99,7 +99,7 @@ def test_a_version_1_campaign_opens_whole_with_no_solver(no_solver, study, out):
 
 @pytest.mark.openems
 def test_a_version_1_campaign_still_means_what_its_key_says(unbroken, out):
-    """If this fails, results have changed for the same settings: raise METHOD and keep the old ones readable."""
+    """If the same settings now give other results, raise METHOD and keep the old ones readable."""
     shutil.copytree(STORED, out)
     (stored,) = Campaign(ROW, out, mesh="draft").models()
     points = [[0.05, 0.02, 0.15]]

@@ -19,7 +19,7 @@ def unit_vectors(theta, phi):
 
 
 def nf2ff(folder, frequency, theta, phi):
-    """For a grid in the solver's frame: its directions and the spectrum of r E, both (3, T, P) on our axes."""
+    """For a grid in the solver's frame: its directions and r E's spectrum, (3, T, P) on our axes."""
     planes = "".join(
         f'<Planes E_Field="E_{axis}{end}.h5" H_Field="H_{axis}{end}.h5"/>'
         for axis in "xyz"

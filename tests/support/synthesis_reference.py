@@ -5,8 +5,9 @@ import numpy as np
 
 def documented_cost(z, target, shadow_weight, *, ridge=0.3, weights=1.0):
     """`rows` and `wanted`, with J(x) = |rows x - wanted|^2."""
-    g = (z.conj().T * weights) @ z
-    strength = np.trace(g @ g).real / np.trace(g).real
+    weights = np.broadcast_to(weights, len(z))
+    g = z[weights > 0].conj().T @ z[weights > 0]
+    strength = np.trace(g @ g).real / np.trace(g).real * np.median(weights[(weights > 0) & (target != 0)])
     root = np.sqrt(weights * np.where(target != 0, 1, shadow_weight))
     rows = np.vstack([root[:, None] * z, np.sqrt(ridge * strength) * np.eye(z.shape[1])])
     return rows, np.concatenate([root * target, np.zeros(z.shape[1])])

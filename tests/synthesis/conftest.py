@@ -1,4 +1,3 @@
-from importlib.resources import files
 from types import SimpleNamespace
 
 import pytest
@@ -10,8 +9,6 @@ from support.analytic_arrays import AnalyticArray, disc_positions, small_problem
 
 @pytest.fixture(scope="session")
 def disc197():
-    if not (files("nearfocus.transform") / "data" / "disc197.h5").is_file():
-        pytest.skip("transform/data/disc197.h5 is absent")
     return ArrayModel.builtin("disc197")
 
 

@@ -151,3 +151,11 @@ def test_a_head_above_the_table_is_spared(paper_array, options):
     assert -0.1 < 20 * np.log10(peak / limit) < 1e-9
     assert spared.level > 0.6  # turning the whole array down would leave 1/3
     assert spared.metrics.contrast_db > free.metrics.contrast_db - 3
+
+
+def test_one_heavy_shadow_sample_is_nulled_and_spoils_little_else(small):
+    plain = shape(small.z, small.target)
+    brightest = np.argmax(abs(small.z @ plain.currents) * (small.target == 0))
+    heavy = shape(small.z, small.target, weights=np.where(np.arange(len(small.z)) == brightest, 1e4, 1))
+    assert abs(small.z[brightest] @ heavy.currents) < 0.01 * abs(small.z[brightest] @ plain.currents)
+    assert heavy.metrics.contrast_db > plain.metrics.contrast_db - 3
