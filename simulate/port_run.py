@@ -37,7 +37,9 @@ def port_scene(settings: Settings, port: int, ringing: Ringing) -> Scene:
     array = settings.array
     currents = np.zeros(array.ports, dtype=complex)
     currents[port] = 1
-    duration = ringing.duration(math.hypot(*array.positions[port]) + array.radius, settings.quality)
+    # A central port's pulse is soon across the board, but it sets more neighbours ringing.
+    distance = array.radius + max(math.hypot(*array.positions[port]), array.radius / 2)
+    duration = ringing.duration(distance, settings.quality)
     dumps = huygens_dumps(settings.mesh)
     return Scene(array, settings.mesh, currents, ringing.pulse, duration, settings.frequencies, dumps)
 
