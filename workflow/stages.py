@@ -62,7 +62,8 @@ def _finish(study: Study, model: ArrayModel, out: Path, *, verifying: bool) -> b
     console.say(f"\n{console.columns(wording.method_rows(summary))}\n* the study's method")
     _tell(*wording.remarks(summary))
     if verifying and check is None:
-        summary = files.write(verification.run_check(made, out))
+        with simulation_stage.blaming(study):
+            summary = files.write(verification.run_check(made, out))
     _tell(" ".join(wording.verdict(summary)))
     if summary["verification"]:
         _tell(wording.realised_currents(summary["verification"]))
