@@ -68,6 +68,7 @@ def test_each_component_agrees(model, probes, axis):
     ],
     ids=["sign", "phi sign", "conjugate", "quarter turn", "rms", "doubled", "port order", "antenna current"],
 )
+@pytest.mark.filterwarnings("ignore::nearfocus.transform.AccuracyWarning")
 def test_the_probes_expose_a_flipped_convention(model, probes, mistake):
     points, currents, probed = probes
     right = model.patterns()
