@@ -128,6 +128,8 @@ class Sheet:
     def finish(self, name: str, caption: str) -> Picture:
         """Render to PNG."""
         buffer = io.BytesIO()
+        if layout := self.figure.get_layout_engine():
+            layout.execute(self.figure)  # saving makes a second pass, without which wide maps lose a label
         self.figure.savefig(buffer, format="png", metadata={"Software": "nearfocus", "Comment": self._note})
         places = [(field, axes.get_position()) for field, axes in self._maps]
         maps = [(field, (box.x0, 1 - box.y1, box.width, box.height)) for field, box in places]
