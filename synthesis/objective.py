@@ -45,7 +45,7 @@ class Samples:
         weights = self.weights[counted]
         if weights.min() == weights.max():
             return _strength(their_gram) / float(weights[0])
-        return _strength(gram(self.z, 1.0 * counted))
+        return _strength(gram(self.z, counted.astype(float)))
 
 
 class Focus:
