@@ -26,7 +26,7 @@ def run(*command, cwd=None):
 
 def wheel(folder):
     leave_out = shutil.ignore_patterns(
-        ".*", "build", "out", "campaigns", "tests", "*.egg-info", "__pycache__"
+        ".*", "build", "out", "tests", "*.egg-info", "__pycache__"
     )
     run(
         *PIP,
