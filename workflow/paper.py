@@ -71,7 +71,8 @@ def reproduce(model: ArrayModel, out: Path) -> str:
     }
     views = _views(model, solutions)
     outside = {name: views.peak_outside(name) for name in solutions}
-    comparison = compare(solutions, sweeps, outside, float(np.linalg.cond(z)), _HALF_VIEW)
+    radiated = model.radiated_power(solutions["SRLSM"].currents)
+    comparison = compare(solutions, sweeps, outside, float(np.linalg.cond(z)), _HALF_VIEW, radiated)
 
     note, focus = coupling_note(model), target.reshape(33, 33)
     pictures = [_target_figure(focus, note), _field_figure(views, focus, note), _error_figure(sweeps, note)]

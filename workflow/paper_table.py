@@ -72,8 +72,12 @@ def compare(
     outside: dict[str, float],
     condition: float,
     half_view: float,
+    radiated: float,
 ) -> Comparison:
-    """`outside` holds peak fields [dBV/m] within `half_view` [wavelengths]; `condition` is that of Z."""
+    """`outside` holds peak fields [dBV/m] within `half_view` [wavelengths]; `condition` is that of Z.
+
+    `radiated` is the power that SRLSM's currents radiate [W].
+    """
     lsm, srlsm, osrlsm = (solutions[name].metrics for name in ("LSM", "SRLSM", "OSRLSM"))
     rows = [
         Row("LSM", "eps1", "V^2/m^2", 31.2, lsm.eps1, 1),
@@ -96,11 +100,15 @@ def compare(
             Row(name, "growth of eps4 at 45 deg", "%", worst, _growth(sweeps[name].phase), 7),
         ]
     rows.sort(key=lambda row: list(solutions).index(row.method))
-    return Comparison(rows, _explanations(solutions, sweeps, condition, half_view))
+    return Comparison(rows, _explanations(solutions, sweeps, condition, half_view, radiated))
 
 
 def _explanations(
-    solutions: dict[str, Solution], sweeps: dict[str, Robustness], condition: float, half_view: float
+    solutions: dict[str, Solution],
+    sweeps: dict[str, Robustness],
+    condition: float,
+    half_view: float,
+    radiated: float,
 ) -> list[str]:
     split, equal = solutions["SRLSM"].metrics.eps4, solutions["OSRLSM"].metrics.eps4
     amplitude = sweeps["SRLSM"].amplitude.analysis
@@ -117,8 +125,10 @@ def _explanations(
         "singular values, which depend on the numerical noise in the patterns and on their rounding in the "
         "stored model. The size of the LSM currents, and of the power and stray field that go with them, "
         "cannot be repeated by another solver.",
-        "The current needed for 1 V/m depends on the target and on the patch's match and loss. The paper "
-        "gives no feed position, loss tangent or board outline; paper.json records our choices.",
+        "The current needed for 1 V/m depends on the target and on the patch's match and loss. Ours "
+        f"radiates {radiated / solutions['SRLSM'].metrics.incident_power:.0%} of the incident power, and the rest "
+        "is reflected or lost in the substrate. The paper gives no feed position, loss tangent or board "
+        "outline; paper.json records our choices.",
         'The paper does not define its "input power". Its figures fit the sum over the ports of 50 ohm times '
         "the squared current over 2, so that is inferred and used for ours in that row. It is four times the "
         "power incident on 50 ohm ports, which nearfocus reports everywhere else. It goes with the square of "

@@ -25,9 +25,7 @@ def run(*command, cwd=None):
 
 
 def wheel(folder):
-    leave_out = shutil.ignore_patterns(
-        ".*", "build", "out", "tests", "*.egg-info", "__pycache__"
-    )
+    leave_out = shutil.ignore_patterns(".*", "build", "out", "tests", "*.egg-info", "__pycache__")
     run(
         *PIP,
         "wheel",
