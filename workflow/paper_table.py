@@ -126,9 +126,9 @@ def _explanations(
         "stored model. The size of the LSM currents, and of the power and stray field that go with them, "
         "cannot be repeated by another solver.",
         "The current needed for 1 V/m depends on the target and on the patch's match and loss. Ours "
-        f"radiates {radiated / solutions['SRLSM'].metrics.incident_power:.0%} of the incident power, and the rest "
-        "is reflected or lost in the substrate. The paper gives no feed position, loss tangent or board "
-        "outline; paper.json records our choices.",
+        f"radiates {radiated / solutions['SRLSM'].metrics.incident_power:.0%} of the incident power, and "
+        "the rest is reflected or lost in the substrate. The paper gives no feed position, loss tangent or "
+        "board outline; paper.json records our choices.",
         'The paper does not define its "input power". Its figures fit the sum over the ports of 50 ohm times '
         "the squared current over 2, so that is inferred and used for ours in that row. It is four times the "
         "power incident on 50 ohm ports, which nearfocus reports everywhere else. It goes with the square of "
