@@ -33,7 +33,7 @@ class MeshQuality:
     absorber_cells: int
     """Thickness of the perfectly matched layer: 3, 4 or 6."""
     ring_down_db: float
-    """How far under the incident wave a run's cut-off tail must lie [dB, positive]."""
+    """How far under the incident wave a run's cut-off tail must lie [dB, positive]; 10 more at resonance."""
 
     def __post_init__(self) -> None:
         for setting in fields(self):

@@ -22,6 +22,8 @@ from .solver import run_scene
 _PERIODS = 24
 _BAND = 0.3  # either side of the design frequency
 _MOST_PERIODS_TO_DECAY = 200
+_RESONANT_DB = 10
+_RESONANT_WITHIN = 0.5  # half-widths of the loaded mode: |S11| under about -7 dB
 _ECHO_GAIN_DB = 23  # how far a run has rung down once its pulse has crossed the board
 
 
@@ -43,9 +45,16 @@ class Ringing:
         """[s]"""
         return self.loaded.decay_time if self.loaded else 5 / self.frequency
 
+    def ring_down_db(self, quality: MeshQuality) -> float:
+        """More than the mesh asks for at resonance, where neighbours ring in modes that no port sees."""
+        if self.loaded is None:
+            return quality.ring_down_db
+        detuning = 2 * math.pi * abs(self.frequency - self.loaded.frequency) * self.loaded.decay_time
+        return quality.ring_down_db + (_RESONANT_DB if detuning < _RESONANT_WITHIN else 0)
+
     def duration(self, distance: float, quality: MeshQuality) -> float:
         """How long to run [s]: the pulse, its trip over `distance` [m], and what the echoes leave ringing."""
-        nepers = max(quality.ring_down_db - _ECHO_GAIN_DB, 5) / 20 * math.log(10)
+        nepers = max(self.ring_down_db(quality) - _ECHO_GAIN_DB, 5) / 20 * math.log(10)
         return self.pulse.length + distance / SPEED_OF_LIGHT + nepers * self.decay_time
 
 

@@ -59,7 +59,7 @@ def run_port(
         port_scene(settings, port, ringing),
         folder,
         ringing.decay_time,
-        settings.quality.ring_down_db,
+        ringing.ring_down_db(settings.quality),
         threads=threads,
         progress=progress,
         cancel=cancel,

@@ -159,15 +159,33 @@ class Scene:
             -1 / (self.port_capacitances / step + 0.5 / PORT_IMPEDANCE) / self.array.substrate.thickness
         )
         for name, weights, delay in (("early", early, 0.0), ("late", late, (lag + 0.5) * step)):
-            for port in np.flatnonzero(weights).tolist():
-                field = _listed(np.eye(3)[_VERTICAL] * weights[port] * field_per_ampere[port])
-                source = _add(
-                    properties, "Excitation", Name=f"{name}{port}", Type=0, Excite=field, Delay=delay
-                )
-                # Unlike boxes, curves on one edge add up in every openEMS version.
-                curve = _add(_add(source, "Primitives"), "Curve", Priority=5)
-                for point in self._feed(port):
-                    _point(curve, "Vertex", point)
+            if weights.any():
+                self._add_source(properties, name, weights * field_per_ampere, delay)
+
+    def _add_source(
+        self, properties: ET.Element, name: str, fields: NDArray[np.float64], delay: float
+    ) -> None:
+        """One curve through every driven feed, with a weight that gives each its vertical field (N,) [V/m].
+
+        openEMS tests every source against every cell, so a source for each port would take longer to set up
+        than to run. Unlike boxes, curves on one edge add up in every openEMS version.
+        """
+        vertical = _listed(np.eye(3)[_VERTICAL])
+        source = _add(properties, "Excitation", Name=name, Type=0, Excite=vertical, Delay=delay)
+        curve = _add(_add(source, "Primitives"), "Curve", Priority=5)
+        near = float(min(np.diff(lines).min() for lines in self.mesh.lines[:2]) / 4)
+        terms: list[str] = []
+        path: list[Point] = []
+        for count, port in enumerate(np.flatnonzero(fields).tolist()):
+            start, end = self._feed(port)[:: -1 if count % 2 else 1]  # up one feed, and down the next
+            if path:
+                path.append((start[0], path[-1][1], start[2]))
+            path += [start, end]
+            here = (f"(abs({'xyz'[SOLVER_AXES.index(a)]}-({float(start[a])!r}))<{near!r})" for a in (0, 1))
+            terms.append(f"({float(fields[port])!r})*{'*'.join(here)}")
+        for point in path:
+            _point(curve, "Vertex", point)
+        _add(source, "Weight", **{"XYZ"[_VERTICAL]: "+".join(terms)})
 
     def _add_dumps(self, properties: ET.Element) -> None:
         for dump in self.dumps:

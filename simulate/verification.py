@@ -144,15 +144,15 @@ def _run(
     settings: Settings, mesh: Mesh, drive: Complex, points: Real, scratch: Path, progress: Progress | None
 ) -> dict[str, NDArray[np.generic]]:
     array, (frequency,) = settings.array, settings.frequencies
-    ringing = run_pilot(array, settings.quality, scratch)
-    pulse = dataclasses.replace(ringing.pulse, frequency=frequency)
+    ringing = dataclasses.replace(run_pilot(array, settings.quality, scratch), frequency=frequency)
+    pulse = ringing.pulse
     farthest = np.hypot(np.hypot(points[:, 0], points[:, 1]) + array.radius, points[:, 2]).max()
     duration = ringing.duration(float(farthest), settings.quality)
     signals, _ = run_until_rung_down(
         Scene(array, mesh, drive, pulse, duration, (frequency,), probe_dumps(mesh, points)),
         scratch,
         ringing.decay_time,
-        settings.quality.ring_down_db,
+        ringing.ring_down_db(settings.quality),
         threads=threads_for(mesh, usable_cores()),
         progress=progress,
     )
