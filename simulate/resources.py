@@ -11,10 +11,10 @@ from nearfocus.geometry import GeometryError
 from nearfocus.geometry.mesh import Mesh
 
 # Measured with openEMS 0.0.35 on one core of a server. They serve estimates and the refusal of hopeless jobs.
-_BYTES_PER_CELL = 115
+_BYTES_PER_CELL = 125
 _BYTES_PER_ABSORBER_CELL = 110
 _BYTES_BESIDES = 150e6
-_CELL_STEPS_PER_SECOND = 60e6
+_CELL_STEPS_PER_SECOND = 50e6
 _SET_UP_STEPS = 350  # building the operator takes as long as this many time steps
 
 _CELLS_PER_THREAD = 100_000  # with fewer, threads mostly wait for each other
