@@ -102,7 +102,8 @@ def _array_facts(design: Design, summary: Summary) -> list[tuple[str, str]]:
         ]
     expansion = (
         f"order {about['order']}, outside a sphere of radius {_size(about['radius_m'])}; estimated error "
-        f"from truncation and noise {quantity(about['estimated_error_db'], 'dB')} at the nearest sample"
+        f"from truncation and noise {quantity(about['estimated_error_db'], 'dB')} at the nearest sample, "
+        "which leaves out the error of the solver's mesh"
     )
     return [*facts, ("Field expansion", expansion)]
 
