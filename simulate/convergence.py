@@ -10,8 +10,8 @@ import numpy as np
 from nearfocus.geometry import MESH_PRESETS, MeshQuality, PatchArray
 from nearfocus.geometry.mesh import build_mesh
 from nearfocus.transform import ActivePatterns, ArrayModel
+from nearfocus.transform.common import Complex, Real
 
-from .far_field import Complex, Real
 from .local import run_locally
 from .resources import require_memory
 from .settings import Settings

@@ -6,15 +6,13 @@ from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.constants import c, mu_0
+from scipy.constants import c
 
 from nearfocus.geometry.mesh import Mesh
+from nearfocus.transform.common import FREE_SPACE_IMPEDANCE, Complex, Real
 
 from .dumps import read_dump
 from .scene import Dump, Scene
-
-Real = NDArray[np.float64]
-Complex = NDArray[np.complex128]
 
 
 def sphere_grid(electrical_radius: float) -> tuple[Real, Real, Real]:
@@ -54,7 +52,14 @@ def far_field(scene: Scene, folder: Path, theta: Real, phi: Real) -> Complex:
             for d in (e_dump, h_dump)
         )
         for index, k in enumerate(wavenumbers):
-            currents = np.stack([-mu_0 * c * h[index, v], mu_0 * c * h[index, u], e[index, v], -e[index, u]])
+            currents = np.stack(
+                [
+                    -FREE_SPACE_IMPEDANCE * h[index, v],
+                    FREE_SPACE_IMPEDANCE * h[index, u],
+                    e[index, v],
+                    -e[index, u],
+                ]
+            )
             sums = _face_integral(currents, lines[u], lines[v], k * radial[u], k * radial[v])
             sums *= sign * np.exp(1j * k * radial[axis] * lines[axis][0])
             electric[index, [u, v]] += sums[:2]

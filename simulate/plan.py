@@ -1,6 +1,5 @@
 """What a campaign will cost, before any of it has run."""
 
-import math
 from collections.abc import Sequence
 
 from .pilot import Ringing
@@ -18,8 +17,3 @@ def seconds_of_runs(settings: Settings, ports: Sequence[int]) -> list[float]:
     mode = Resonance(frequency, _TYPICAL_PERIODS_TO_DECAY / frequency)
     ringing = Ringing(frequency, mode, mode)
     return [run_seconds(settings.mesh, port_scene(settings, port, ringing).duration) for port in ports]
-
-
-def longest_run_seconds(settings: Settings) -> float:
-    farthest = max(settings.runs, key=lambda port: math.hypot(*settings.array.positions[port]))
-    return seconds_of_runs(settings, [farthest])[0]

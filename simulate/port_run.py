@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.constants import c, mu_0
+
+from nearfocus.transform.common import FREE_SPACE_IMPEDANCE
 
 from .errors import SimulationError
 from .far_field import far_field, huygens_dumps
@@ -79,10 +80,7 @@ def run_port(
 
 def require_drive(signals: PortSignals, port: int) -> None:
     """A source, resistor or probe off its mesh edge shows as a Norton current that was not asked for."""
-    scene = signals.scene
-    realised = signals.norton_currents([scene.pulse.frequency])[0] / scene.pulse.spectrum(
-        scene.pulse.frequency
-    )
+    scene, realised = signals.scene, signals.realised_currents()
     error = np.abs(realised - scene.currents) / np.where(scene.currents, _DRIVE_TOLERANCE, _LOAD_TOLERANCE)
     if not error.max() < 1:
         wrong = int(error.argmax())
@@ -96,7 +94,7 @@ def power_shares(settings: Settings, result: PortResult) -> tuple[NDArray[np.flo
     """Accepted and radiated power (F,), over the incident power."""
     column = result.s_column[np.searchsorted(settings.sweep, settings.frequencies)]
     rings = (np.abs(result.pattern.astype(complex)) ** 2).sum(axis=(1, 3))
-    radiated = rings @ settings.directions[2] / (2 * mu_0 * c)
+    radiated = rings @ settings.directions[2] / (2 * FREE_SPACE_IMPEDANCE)
     return 1 - np.linalg.norm(column.astype(complex), axis=1) ** 2, radiated / (PORT_IMPEDANCE / 8)
 
 

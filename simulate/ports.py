@@ -8,10 +8,10 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from nearfocus.transform.common import Complex
+
 from .errors import SimulationError
 from .scene import PORT_IMPEDANCE, Scene
-
-Complex = NDArray[np.complex128]
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +52,11 @@ class PortSignals:
         susceptance = 2 * np.pi * np.outer(np.asarray(frequencies), self.scene.port_capacitances)
         shunt = (1 / PORT_IMPEDANCE + 1j * susceptance) * self.voltage.spectrum(frequencies)
         return np.asarray(self.loop_current.spectrum(frequencies) + shunt)
+
+    def realised_currents(self) -> Complex:
+        """The Norton currents (N,) [A] measured, to compare with the scene's."""
+        pulse = self.scene.pulse
+        return np.asarray(self.norton_currents([pulse.frequency])[0] / pulse.spectrum(pulse.frequency))
 
     def s_column(self, port: int, frequencies: ArrayLike) -> Complex:
         """Column `port` of S, (F, N), when that port alone was driven."""

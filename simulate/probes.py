@@ -7,11 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nearfocus.geometry.mesh import Mesh
+from nearfocus.transform.common import Real
 
 from .dumps import read_dump
 from .scene import Dump, Scene
-
-Real = NDArray[np.float64]
 
 _REACH = 3  # lines either side of a point that hold its four nearest nodes and four nearest edge centres
 

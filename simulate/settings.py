@@ -16,8 +16,9 @@ from nearfocus.geometry import MeshQuality, Patch, PatchArray, Substrate
 from nearfocus.geometry.mesh import Mesh, build_mesh
 from nearfocus.geometry.symmetry import mirror_ports
 from nearfocus.transform import ArrayModel
+from nearfocus.transform.common import Real
 
-from .far_field import Real, sphere_grid
+from .far_field import sphere_grid
 
 METHOD = 1  # part of every key: raise it when the same settings would give other results
 _BAND = 0.25  # either side of the design frequency, where the pulse is strong
@@ -37,7 +38,7 @@ class Settings:
         if not 1 <= len(self.frequencies) <= _MAX_FREQUENCIES:
             raise ValueError(f"give from 1 to {_MAX_FREQUENCIES} frequencies, not {len(self.frequencies)}")
         for frequency in self.frequencies:
-            require_in_band(self.array, frequency)
+            _require_in_band(self.array, frequency)
 
     @cached_property
     def mesh(self) -> Mesh:
@@ -88,7 +89,7 @@ class Settings:
         return cls(*_setup(described), tuple(described["frequencies"]))
 
 
-def require_in_band(array: PatchArray, frequency: float) -> None:
+def _require_in_band(array: PatchArray, frequency: float) -> None:
     if not abs(frequency / array.frequency - 1) <= _BAND * (1 + 1e-6):
         raise ValueError(
             f"{frequency / 1e9:g} GHz is not within {_BAND:.0%} of the array's {array.frequency / 1e9:g} GHz"

@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 
 from .errors import SimulationError
 from .files import locked, read_json, write_json
-from .plan import longest_run_seconds
+from .plan import seconds_of_runs
 from .resources import require_memory, run_memory
 from .solver import Progress
 from .store import Failure, Store
@@ -56,8 +56,8 @@ def run_job(folder: str, port: int) -> None:
             time.sleep(5)
 
 
-def submit(store: Store, slurm: Slurm, ports: Sequence[int]) -> list[int]:
-    """Queue those of `ports` that are neither done nor in the queue, and return them."""
+def submit(store: Store, slurm: Slurm, ports: Sequence[int]) -> None:
+    """Queue those of `ports` that are neither done nor in the queue."""
     import submitit
 
     if shutil.which("sbatch") is None:
@@ -72,7 +72,8 @@ def submit(store: Store, slurm: Slurm, ports: Sequence[int]) -> list[int]:
         job_name="nearfocus",
         partition=slurm.partition,
         account=slurm.account,
-        time=slurm.minutes or 15 + math.ceil(6 * longest_run_seconds(store.settings) / 60),
+        time=slurm.minutes
+        or 15 + math.ceil(6 * max(seconds_of_runs(store.settings, store.settings.runs)) / 60),
         mem=f"{math.ceil((slurm.memory_bytes or 1.5 * run_memory(mesh)) / 2**20)}M",
         setup=list(slurm.setup),
         array_parallelism=slurm.jobs or _LARGEST_ARRAY,
@@ -97,7 +98,6 @@ def submit(store: Store, slurm: Slurm, ports: Sequence[int]) -> list[int]:
             write_json(
                 store.path / "slurm.json", {"jobs": {port + 1: job for port, job in submitted.items()}}
             )
-    return wanted
 
 
 def wait_for(store: Store, ports: Sequence[int], progress: Progress | None) -> None:

@@ -15,6 +15,7 @@ from nearfocus.geometry.array import SPEED_OF_LIGHT
 from nearfocus.geometry.mesh import Mesh, build_mesh
 from nearfocus.geometry.quality import mesh_quality
 from nearfocus.transform import ArrayModel
+from nearfocus.transform.common import Complex, Real
 from nearfocus.transform.model import polarisation_vector
 
 from .errors import SimulationError
@@ -23,11 +24,8 @@ from .pilot import run_pilot
 from .probes import probe_dumps, read_probes
 from .resources import require_memory, threads_for, usable_cores
 from .scene import Scene
-from .settings import Settings, digest, require_in_band
+from .settings import Settings, digest
 from .solver import LOG_NAME, Progress, find_solver, run_until_rung_down
-
-Real = NDArray[np.float64]
-Complex = NDArray[np.complex128]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -87,13 +85,12 @@ def verify(
     """
     if model.ports != array.ports:
         raise ValueError(f"the model has {model.ports} ports and the array {array.ports}")
-    require_in_band(array, model.frequency)
+    settings = Settings(array, mesh_quality(mesh), (model.frequency,))
     polarisation = polarisation_vector(component).conj()
     predicted = model.electric_field(points, currents) @ polarisation
     asked, places = np.array(currents, dtype=complex), np.array(points, dtype=float)
     if not asked.any() or not len(places):
         raise ValueError("there is nothing to verify: give some points, and currents that are not all zero")
-    settings = Settings(array, mesh_quality(mesh), (model.frequency,))
     vector, realised = probed_field(settings, asked, places, Path(folder), progress)
     probed = vector @ polarisation
     error_db, aligned_error_db, phase_deg = agreement(predicted, probed)
@@ -158,12 +155,11 @@ def _run(
     )
     if progress is not None:
         progress(1, 1)
-    spectrum = pulse.spectrum(frequency)
     return {
         "points": points,
         "asked": drive,
-        "field": read_probes(signals.scene, scratch, points) / spectrum,
-        "realised": signals.norton_currents([frequency])[0] / spectrum,
+        "field": read_probes(signals.scene, scratch, points) / pulse.spectrum(frequency),
+        "realised": signals.realised_currents(),
     }
 
 

@@ -9,7 +9,6 @@ from nearfocus.transform import AccuracyWarning, ArrayModel
 
 from .drawing import FieldMap, decibels, minus
 from .targets import Complexes, Floats
-from .units import SPEED_OF_LIGHT
 
 _MOST_CELLS = 120  # along a side
 _FINEST_STEP = 0.0625  # [wavelengths]
@@ -33,7 +32,7 @@ def vertical_cuts(
 
     The other coordinate is `through` [m]. Cells inside or too near the array's sphere are NaN.
     """
-    wavelength = SPEED_OF_LIGHT / model.frequency
+    wavelength = model.wavelength
     step = max(np.ptp(span) / _MOST_CELLS, np.ptp(heights) / _MOST_CELLS, _FINEST_STEP * wavelength)
     across, up = (np.linspace(*ends, max(round(np.ptp(ends) / step), 1) + 1) for ends in (span, heights))
     moving, z = (grid.ravel() for grid in np.meshgrid(across, up))

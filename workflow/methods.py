@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from nearfocus import synthesis
 from nearfocus.synthesis import Metrics, Solution
+from nearfocus.synthesis.metrics import PAPER_ALPHA
 
 from .cuts import total_field
 from .problem import Problem
@@ -16,7 +17,6 @@ from .regions import Region
 from .schema_method import MethodTable
 from .targets import Complexes
 
-PAPER_ALPHA = 2.0
 KEEP_OUT_TOLERANCE_DB = 0.1
 _REFINE_PAST_DB = 0.02
 _MOST_REFINEMENTS = 5

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from nearfocus.synthesis import Solution, benchmark_target, lsm, osrlsm, srlsm
+from nearfocus.synthesis.metrics import PAPER_ALPHA
 from nearfocus.transform import ArrayModel
 
 from . import folder, page
@@ -23,7 +24,6 @@ from .summary import json_bytes
 from .targets import Floats, Plane
 
 FILES = ("fig2.png", "fig3.png", "fig4.png", "paper.md", "paper.json", "paper.html")
-_ALPHA = 2.0
 _HEIGHT, _HALF_TABLE, _HALF_VIEW, _STEP = 12.0, 4.0, 14.0, 0.25  # [wavelengths]
 _CUT_AT = 2.0  # y [wavelengths]: through the square and the disc of the target
 _SWEEP = RobustnessTable.model_construct(max_amplitude_error=1e-3, max_phase_error=math.radians(45))
@@ -62,11 +62,11 @@ def reproduce(model: ArrayModel, out: Path) -> str:
     z, impedance = model.field_matrix(points * model.wavelength, "y"), model.reference_impedance
     solutions = {
         "LSM": lsm(z, target, reference_impedance=impedance),
-        "SRLSM": srlsm(z, target, _ALPHA, reference_impedance=impedance),
-        "OSRLSM": osrlsm(z, target, _ALPHA, reference_impedance=impedance),
+        "SRLSM": srlsm(z, target, PAPER_ALPHA, reference_impedance=impedance),
+        "OSRLSM": osrlsm(z, target, PAPER_ALPHA, reference_impedance=impedance),
     }
     sweeps = {
-        name: sweep_errors(z, target.astype(complex), solutions[name].currents, _SWEEP, "eps4", _ALPHA)
+        name: sweep_errors(z, target.astype(complex), solutions[name].currents, _SWEEP, "eps4", PAPER_ALPHA)
         for name in ("SRLSM", "OSRLSM")
     }
     views = _views(model, solutions)
