@@ -22,7 +22,7 @@ from nearfocus.simulate.port_run import port_scene
 from nearfocus.simulate.ports import PortSignals
 from nearfocus.simulate.pulse import Pulse
 from nearfocus.simulate.resources import usable_cores
-from nearfocus.simulate.settings import Settings
+from nearfocus.simulate.settings import CampaignSettings
 from nearfocus.simulate.solver import run_scene
 from nearfocus.simulate.store import Store, stores_under
 
@@ -103,7 +103,7 @@ def main(folder):
     report(f"{array.ports} ports", ours, *usual_loop(store, range(array.ports), extra))
 
     array = PatchArray(FREQUENCY, disc_layout(large * PITCH, PITCH))
-    store = Store.under(folder, Settings(array, MESH_PRESETS[mesh], (FREQUENCY,)))
+    store = Store.under(folder, CampaignSettings(array, MESH_PRESETS[mesh], (FREQUENCY,)))
     # Ports at the median distance from the centre, whose runs are of typical length.
     runs = sorted(store.settings.runs, key=lambda port: math.hypot(*array.positions[port]))
     ports = runs[len(runs) // 2 :][:CORES]

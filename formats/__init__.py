@@ -1,7 +1,8 @@
 """Other tools' files, in and out: see docs/importing.md."""
 
-import importlib
 from typing import TYPE_CHECKING
+
+from nearfocus.lazy import lazy_names
 
 if TYPE_CHECKING:
     from .exporting import write_patterns
@@ -11,17 +12,13 @@ if TYPE_CHECKING:
 
 __all__ = ["read_patterns", "read_touchstone", "write_patterns", "write_touchstone", "write_vtk"]
 
-# Loaded on first use, so that reading a study's text does not load SciPy and h5py.
-_MODULES = {
-    "read_patterns": "importing",
-    "read_touchstone": "touchstone",
-    "write_patterns": "exporting",
-    "write_touchstone": "touchstone",
-    "write_vtk": "vtk",
-}
-
-
-def __getattr__(name: str) -> object:
-    if name not in _MODULES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f".{_MODULES[name]}", __name__), name)
+__getattr__, __dir__ = lazy_names(
+    __name__,
+    {
+        "read_patterns": "importing",
+        "read_touchstone": "touchstone",
+        "write_patterns": "exporting",
+        "write_touchstone": "touchstone",
+        "write_vtk": "vtk",
+    },
+)

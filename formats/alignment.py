@@ -5,11 +5,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nearfocus.transform import accuracy
-from nearfocus.transform.common import Complex, Real
-from nearfocus.transform.fourier import far_field, project
-from nearfocus.transform.grids import SphereGrid, gauss_legendre
-from nearfocus.transform.harmonics import MAX_ORDER, degree_power, mode_count, order_of
+from nearfocus.arrays import Complex, Real
+from nearfocus.transform.internal import (
+    MAX_ORDER,
+    SphereGrid,
+    degree_power,
+    estimate_kr,
+    far_field,
+    gauss_legendre,
+    least_grid_order,
+    mode_count,
+    order_of,
+    project,
+)
 
 from .selection import Port
 from .sphere import Gridded
@@ -29,7 +37,7 @@ def align(ports: Sequence[Port], origins: Real, k: float, radius: float | None) 
         return Gridded(grid, _moved(grid, _samples(ports), k * origins))
     series = [_coefficients(port) for port in ports]
     spectra = [degree_power(coefficients) for coefficients in series]
-    if grid is not None and grid.order >= accuracy.least_grid_order(reach):
+    if grid is not None and grid.order >= least_grid_order(reach):
         # The listed point may lie far from the element, whose pattern is then smoother after the move.
         moved = _moved(grid, _samples(ports), k * origins)
         farthest = int(np.linalg.norm(origins, axis=1).argmax())
@@ -38,7 +46,7 @@ def align(ports: Sequence[Port], origins: Real, k: float, radius: float | None) 
             return Gridded(grid, moved)
 
     kr = reach + max(_own_kr(port, spectrum) for port, spectrum in zip(ports, spectra, strict=True))
-    order = max(math.ceil(kr + 8 * math.cbrt(kr)) + 6, accuracy.least_grid_order(k * (radius or 0)))
+    order = max(math.ceil(kr + 8 * math.cbrt(kr)) + 6, least_grid_order(k * (radius or 0)))
     if not reach:
         order = max(order, *(spectrum.size + 3 for spectrum in spectra))
     if order > MAX_ORDER:
@@ -83,7 +91,7 @@ def _own_kr(port: Port, spectrum: Real) -> float:
     if not spectrum.any():
         return 0.0
     is_sampled = isinstance(port.field, Gridded)
-    kr = accuracy.estimate_kr(spectrum if is_sampled else np.pad(spectrum, (0, 2)))
+    kr = estimate_kr(spectrum if is_sampled else np.pad(spectrum, (0, 2)))
     if kr is None:
         raise ValueError(
             f"{port.block.where}: the pattern is still strong at degree {spectrum.size - 1}, the highest "

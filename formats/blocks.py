@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from nearfocus.transform.common import Complex, Real
+from nearfocus.arrays import Complex, Real
 
 SAME_FREQUENCY = 1e-4  # relative: some files print five digits
 
 
 @dataclass(frozen=True, eq=False)
-class Samples:
+class PatternSamples:
     """F in a list of directions [deg], all (K,). Theta may run on through a pole."""
 
     theta: Real
@@ -34,7 +34,7 @@ class Block:
     """A far field and what its file says about it. None stands for what it does not say."""
 
     where: str  # the file and line, to start a message with
-    field: Samples | Complex  # or the coefficients (3, M, 1) of F_x, F_y and F_z
+    field: PatternSamples | Complex  # or the coefficients (3, M, 1) of F_x, F_y and F_z
     frequency: float | None = None  # [Hz]
     name: str | None = None  # of the port
     origin: Real | None = None  # [m], the point that the phase refers to

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from .blocks import Block, Samples
+from .blocks import Block, PatternSamples
 from .lines import Lines, fields
 
 _COLUMN = re.compile(r"([^\[\]]+)\[([^\]]*)\]")
@@ -36,7 +36,7 @@ def read_ffs(lines: Lines) -> list[Block]:
         blocks.append(
             Block(
                 where,
-                Samples(rows[:, 1], rows[:, 0], e_theta, e_phi),
+                PatternSamples(rows[:, 1], rows[:, 0], e_theta, e_phi),
                 frequency if frequency > 0 else None,
                 origin=origin,
                 incident_power=stimulated if stimulated > 0 else None,
@@ -76,6 +76,6 @@ def read_cst_text(lines: Lines) -> list[Block]:
     rows = lines.table(lines.remaining, len(columns))
     sizes = 10 ** (rows[:, [3, 5]] / 20) if unit.startswith("db") else rows[:, [3, 5]]
     e_theta, e_phi = (sizes * np.exp(1j * np.radians(rows[:, [4, 6]]))).T
-    samples = Samples(rows[:, 0], rows[:, 1], e_theta, e_phi)
+    samples = PatternSamples(rows[:, 0], rows[:, 1], e_theta, e_phi)
     where += f" to {lines.where().rpartition(' ')[2]}"  # no count is given, so a cut shows only as a gap
     return [Block(where, samples, wave_ports=True, at_distance=_UNITS[unit.removeprefix("db")])]

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nearfocus.transform.common import Complex, Real
+from nearfocus.arrays import Complex, Real
 
 from .blocks import Block, WireRun, option
 from .lines import number

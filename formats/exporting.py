@@ -5,10 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
+from nearfocus.files import PathLike
 from nearfocus.transform import ActivePatterns, ArrayModel
-from nearfocus.transform.files import PathLike
-from nearfocus.transform.fourier import project
-from nearfocus.transform.grids import SphereGrid
+from nearfocus.transform.internal import SphereGrid, project
 
 from .hfss import write_ffd
 from .indexes import Entry, Index, write_xml_index

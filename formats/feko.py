@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from nearfocus.transform.common import Real
+from nearfocus.arrays import Real
 
-from .blocks import Block, Samples
+from .blocks import Block, PatternSamples
 from .lines import Lines, number, numbers_in
 
 _COLUMNS = ("theta", "phi", "re(etheta)", "im(etheta)", "re(ephi)", "im(ephi)")
@@ -46,7 +46,7 @@ def _block(lines: Lines) -> Block:
     rows = lines.table(polar * azimuthal, len(columns))[:, [columns.index(name) for name in _COLUMNS]]
     return Block(
         where,
-        Samples(rows[:, 0], rows[:, 1], rows[:, 2] + 1j * rows[:, 3], rows[:, 4] + 1j * rows[:, 5]),
+        PatternSamples(rows[:, 0], rows[:, 1], rows[:, 2] + 1j * rows[:, 3], rows[:, 4] + 1j * rows[:, 5]),
         frequency,
         name=header.get("configurationname", (None,))[0],
         origin=_vector(header, "origin", [0, 0, 0]),

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from nearfocus.transform.common import Complex, Real
-from nearfocus.transform.files import replacing
+from nearfocus.arrays import Complex, Real
+from nearfocus.files import replacing
 
-from .blocks import Block, Samples
+from .blocks import Block, PatternSamples
 from .lines import Lines, number
 
 _KEYWORD = re.compile(r"freq[a-z]*[\s,;:=]+([^\s;]*?)[\s,;]*", re.IGNORECASE)
@@ -27,7 +27,7 @@ def read_ffd(lines: Lines) -> list[Block]:
         where = lines.where(1)
         e_theta, e_phi = lines.table(rows, 4).view(complex).T
         angles = np.repeat(np.linspace(*theta), phi[2]), np.tile(np.linspace(*phi), theta[2])
-        blocks.append(Block(where, Samples(*angles, e_theta, e_phi), frequency, wave_ports=True))
+        blocks.append(Block(where, PatternSamples(*angles, e_theta, e_phi), frequency, wave_ports=True))
     lines.expect_end()
     return blocks
 

@@ -8,9 +8,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from nearfocus.arrays import Complex, Real, positive, real_array
+from nearfocus.constants import wavenumber
+from nearfocus.files import PathLike
 from nearfocus.transform import AccuracyWarning, ActivePatterns
-from nearfocus.transform.common import Complex, Real, positive, real_array, wavenumber
-from nearfocus.transform.files import PathLike
 
 from .alignment import align
 from .blocks import Block, option

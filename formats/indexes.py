@@ -11,8 +11,8 @@ from xml.parsers.expat import ErrorString
 
 import numpy as np
 
-from nearfocus.transform.common import Real
-from nearfocus.transform.files import replacing
+from nearfocus.arrays import Real
+from nearfocus.files import replacing
 
 from .lines import Lines, fields, number, numbers_in
 

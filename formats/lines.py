@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from nearfocus.transform.common import Real
+from nearfocus.arrays import Real
 
 from .text import read_text
 

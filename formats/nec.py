@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from nearfocus.transform.common import Real
+from nearfocus.arrays import Real
 
-from .blocks import Block, Samples, WireRun
+from .blocks import Block, PatternSamples, WireRun
 from .lines import Lines, number
 
 _NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:E[-+]?\d+)?")  # columns can touch
@@ -106,7 +106,7 @@ class _Listing:
                 fields /= size * np.exp(1j * math.radians(phase))
         return Block(
             where,
-            Samples(rows[:, 0], rows[:, 1], fields[:, 0], fields[:, 1]),
+            PatternSamples(rows[:, 0], rows[:, 1], fields[:, 0], fields[:, 1]),
             self.frequency,
             name="+".join(self._name(segment) for segment in self.voltages),
             origin=np.zeros(3),

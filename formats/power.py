@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
+from nearfocus.arrays import Complex, Mask, Real
+from nearfocus.constants import FREE_SPACE_IMPEDANCE
 from nearfocus.transform import ActivePatterns
-from nearfocus.transform.common import FREE_SPACE_IMPEDANCE, Complex, Real
-from nearfocus.transform.grids import SphereGrid
+from nearfocus.transform.internal import SphereGrid
 
 from .blocks import listed
 
@@ -23,7 +23,7 @@ def power_doubts(patterns: ActivePatterns, stated: Sequence[float | None]) -> It
     accepted = np.ones(patterns.ports) if s_matrix is None else 1 - np.sum(np.abs(s_matrix) ** 2, axis=0)
     budget = "the incident power" if s_matrix is None else "the power that the S-matrix lets in"
 
-    def ports(wrong: NDArray[np.bool_], share: Real) -> str:
+    def ports(wrong: Mask, share: Real) -> str:
         return listed([f"{patterns.port_names[n]} ({share[n]:.3g} times)" for n in np.flatnonzero(wrong)])
 
     claimed = np.array([value or np.nan for value in stated])

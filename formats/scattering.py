@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from nearfocus.transform.common import Complex
+from nearfocus.arrays import Complex
 
 from .blocks import SAME_FREQUENCY, listed, option
 from .touchstone import read_touchstone

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from nearfocus.transform.common import Complex
+from nearfocus.arrays import Complex
 
-from .blocks import SAME_FREQUENCY, Block, Samples, listed, option
+from .blocks import SAME_FREQUENCY, Block, PatternSamples, listed, option
 from .detect import read_file
 from .indexes import Entry, Index
 from .sphere import Gridded, PartialSphereError, on_sphere
@@ -116,7 +116,11 @@ def _whole_spheres(path: Path, blocks: list[Block]) -> list[Port]:
     refusals: dict[str, PartialSphereError] = {}
     for block in blocks:
         try:
-            field = on_sphere(block.field, block.where) if isinstance(block.field, Samples) else block.field
+            field = (
+                on_sphere(block.field, block.where)
+                if isinstance(block.field, PatternSamples)
+                else block.field
+            )
         except PartialSphereError as refusal:
             refusals.setdefault(block.name or path.stem, refusal)
         else:

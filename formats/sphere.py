@@ -5,11 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from nearfocus.transform.common import Complex, Real
-from nearfocus.transform.grids import SphereGrid
-from nearfocus.transform.harmonics import MAX_ORDER
+from nearfocus.arrays import Complex, Real
+from nearfocus.transform.internal import MAX_ORDER, SphereGrid
 
-from .blocks import Samples
+from .blocks import PatternSamples
 
 _SAME_ANGLE = 0.011  # [deg]: some files print two decimals
 _MOST_MISMATCH = 0.2  # of the peak, between samples of one direction
@@ -31,7 +30,7 @@ class Gridded:
     noise_db: float | None = None  # that resampling has made too smooth to be seen
 
 
-def on_sphere(samples: Samples, where: str) -> Gridded:
+def on_sphere(samples: PatternSamples, where: str) -> Gridded:
     """Fold and sort `samples`. Past a pole both components change sign, as the unit vectors do."""
     theta, fields = samples.theta % 360, np.stack([samples.e_theta, samples.e_phi])
     if not np.abs(fields).max() < _LARGEST_FIELD:
@@ -98,7 +97,7 @@ def _levels(angles: Real) -> tuple[Real, NDArray[np.intp]]:
     return distinct[is_new], (np.cumsum(is_new) - 1)[place]
 
 
-def _recognise(rings: Real, meridians: Real, samples: Samples, where: str) -> SphereGrid:
+def _recognise(rings: Real, meridians: Real, samples: PatternSamples, where: str) -> SphereGrid:
     even = meridians[0] + np.arange(meridians.size) * 360 / meridians.size
     if np.abs(meridians - even).max() > _SAME_ANGLE:
         raise _partial(samples, where)
@@ -110,7 +109,7 @@ def _recognise(rings: Real, meridians: Real, samples: Samples, where: str) -> Sp
         raise _partial(samples, where) from None
 
 
-def _partial(samples: Samples, where: str) -> PartialSphereError:
+def _partial(samples: PatternSamples, where: str) -> PartialSphereError:
     theta, phi = (
         f"{angles.min():g} to {angles.max():g} ({_levels(angles)[0].size} of them)"
         for angles in (samples.theta, samples.phi)

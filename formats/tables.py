@@ -11,7 +11,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
+
+from nearfocus.arrays import Real
 
 from .text import read_text
 
@@ -27,7 +28,7 @@ _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([., '\u2019])\d{3}(?:\1\d{3})*(?:(?!\1
 
 
 @dataclass(frozen=True)
-class Table:
+class CsvTable:
     """The rows of a file, by the column names that `read_table` was given."""
 
     path: Path
@@ -51,7 +52,7 @@ class Table:
         """A column's cells; empty strings if the file has no such column."""
         return list(self.cells.get(column, [""] * len(self)))
 
-    def numbers(self, column: str, default: float | None = None) -> NDArray[np.float64]:
+    def numbers(self, column: str, default: float | None = None) -> Real:
         """A column of finite numbers. `default` stands for empty cells and for a missing column."""
         values = np.empty(len(self))
         for row, cell in enumerate(self.texts(column)):
@@ -88,7 +89,7 @@ def read_table(
     aliases: Mapping[str, str] | None = None,
     max_bytes: int = 2**25,
     max_rows: int = 1_000_000,
-) -> Table:
+) -> CsvTable:
     """Read the table under the first line that names every `required` column.
 
     Headings match whatever their letter case, spaces or unit; `aliases` maps other headings to column names.
@@ -124,7 +125,7 @@ def read_table(
         raise ValueError(f"{file}, line {starts[-1]}: this row holds the totals of the others; remove it")
     cells = {name: [row[place] for row in rows] for name, place in places.items()}
     marks = {mark for column in cells.values() for mark in _decimal_marks(column)}
-    return Table(
+    return CsvTable(
         file,
         cells,
         {name: unit for name, unit in matches if name and unit},

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from nearfocus.transform.common import FREE_SPACE_IMPEDANCE, Complex, Real
+from nearfocus.arrays import Complex, Real
+from nearfocus.constants import FREE_SPACE_IMPEDANCE
 
-from .blocks import Block, Samples
+from .blocks import Block, PatternSamples
 from .lines import Lines, numbers_in
 
 _POLAR, _CONICAL = 1, 2
@@ -26,7 +27,9 @@ def read_cut(lines: Lines) -> list[Block]:
         if not sets or header[3] == sets[-1][1]:
             sets.append((lines.where(), header[3], []))
         sets[-1][2].append(_cut(lines, header))
-    return [Block(where, Samples(*map(np.concatenate, zip(*cuts, strict=True)))) for where, _, cuts in sets]
+    return [
+        Block(where, PatternSamples(*map(np.concatenate, zip(*cuts, strict=True)))) for where, _, cuts in sets
+    ]
 
 
 def _cut(lines: Lines, header: list[float]) -> _Cut:

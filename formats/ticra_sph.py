@@ -7,10 +7,17 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from nearfocus.transform.common import FREE_SPACE_IMPEDANCE, Complex
-from nearfocus.transform.files import replacing
-from nearfocus.transform.harmonics import MAX_ORDER, mode_count, mode_numbers, rows_of
-from nearfocus.transform.operators import from_vector_modes, to_vector_modes
+from nearfocus.arrays import Complex
+from nearfocus.constants import FREE_SPACE_IMPEDANCE
+from nearfocus.files import replacing
+from nearfocus.transform.internal import (
+    MAX_ORDER,
+    from_vector_modes,
+    mode_count,
+    mode_numbers,
+    rows_of,
+    to_vector_modes,
+)
 
 from .blocks import Block
 from .lines import Lines, number, numbers_in

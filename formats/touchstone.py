@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from nearfocus.files import PathLike, replacing
 from nearfocus.transform import ArrayModel
-from nearfocus.transform.files import PathLike, replacing
 
 from .lines import Lines, numbers_in
 

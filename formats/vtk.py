@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from nearfocus.arrays import Real, positive, real_array
+from nearfocus.files import PathLike, replacing
 from nearfocus.transform import ArrayModel
-from nearfocus.transform.common import Real, positive, real_array
-from nearfocus.transform.files import PathLike, replacing
 
 MAX_POINTS = 20_000_000
 _BLOCK_POINTS = 2**18

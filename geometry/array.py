@@ -9,7 +9,8 @@ from typing import Literal
 
 import numpy as np
 
-SPEED_OF_LIGHT = 299_792_458.0
+from nearfocus.constants import SPEED_OF_LIGHT
+
 MAX_ELEMENTS = 10_000
 
 Position = tuple[float, float]

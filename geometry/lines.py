@@ -5,11 +5,10 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
+
+from nearfocus.arrays import Real
 
 from .array import GeometryError
-
-Lines = NDArray[np.float64]
 
 MAX_LINES = 20_000
 GROWTH = 0.4  # cells grow by this much per unit of distance: about 1.5 times from one to the next
@@ -57,7 +56,7 @@ def _without_slivers(lines: list[float], smallest: float) -> list[float]:
 
 def graded_lines(
     fixed: Sequence[float], spans: Sequence[tuple[float, float]], cell: float, largest: float
-) -> Lines:
+) -> Real:
     """`fixed` lines with more between them: `cell` apart in `spans`, growing to `largest` away from those."""
     starts, stops = np.array(sorted(set(spans))).T
     lines = [np.array(fixed[:1])]
@@ -75,7 +74,7 @@ def graded_lines(
     return np.concatenate(lines)
 
 
-def growing_lines(start: float, cell: float, largest: float, reach: float, then: Sequence[float]) -> Lines:
+def growing_lines(start: float, cell: float, largest: float, reach: float, then: Sequence[float]) -> Real:
     """Three or more lines after `start`, their spacing going from `cell` to `largest`, to `reach` beyond it.
 
     Cells of the sizes in `then` follow. A negative `reach` goes downwards.
@@ -87,7 +86,7 @@ def growing_lines(start: float, cell: float, largest: float, reach: float, then:
         cell = min(largest, cell * math.exp(GROWTH))
         sizes.append(cell)
         covered += cell
-    lines: Lines = start + math.copysign(1, reach) * np.cumsum([*sizes, *then])
+    lines: Real = start + math.copysign(1, reach) * np.cumsum([*sizes, *then])
     return lines
 
 

@@ -8,17 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import eigvalsh_tridiagonal
 
-from .array import SPEED_OF_LIGHT, GeometryError, PatchArray
-from .lines import (
-    FEED,
-    HIGH_EDGE,
-    LOW_EDGE,
-    Lines,
-    feature_lines,
-    graded_lines,
-    growing_lines,
-    require_few_lines,
-)
+from nearfocus.arrays import Real
+from nearfocus.constants import SPEED_OF_LIGHT
+
+from .array import GeometryError, PatchArray
+from .lines import FEED, HIGH_EDGE, LOW_EDGE, feature_lines, graded_lines, growing_lines, require_few_lines
 from .quality import ABSORBER_CELLS, MeshQuality
 
 SIDE_CLEARANCE = 0.6  # share of the clearance above that the sides and the back get: little goes that way
@@ -29,7 +23,7 @@ _SIDE_ROOM = 0.08  # of the probes' height: the absorber reflects waves that gra
 class Mesh:
     """Mesh lines along x, y and z [m], and where the array's parts sit on them."""
 
-    lines: tuple[Lines, Lines, Lines]
+    lines: tuple[Real, Real, Real]
     patches: NDArray[np.intp]
     """(N, 2, 2): for each patch and for x and y, its first and last line."""
     feeds: NDArray[np.intp]
@@ -65,7 +59,7 @@ class Mesh:
         return float(f"{0.985 * 2 / (SPEED_OF_LIGHT * math.sqrt(highest)):.4g}")
 
 
-def _highest_eigenvalue(lines: Lines) -> float:
+def _highest_eigenvalue(lines: Real) -> float:
     cells = np.diff(lines)
     dual = (cells[1:] + cells[:-1]) / 2
     diagonal = (1 / cells[1:] + 1 / cells[:-1]) / dual
@@ -84,7 +78,7 @@ def _edge_inset(quality: MeshQuality) -> float:
     return 0.35 + 0.075 / quality.substrate_cells
 
 
-def build_mesh(array: PatchArray, quality: MeshQuality, probes: NDArray[np.float64] | None = None) -> Mesh:
+def build_mesh(array: PatchArray, quality: MeshQuality, probes: Real | None = None) -> Mesh:
     """Mesh `array`. With `probes` (O, 3) [m], the lines go on past the board until they hold those too."""
     air = array.wavelength / quality.air_cells
     above = quality.clearance * array.wavelength
@@ -131,7 +125,7 @@ def _patch_cell(array: PatchArray, quality: MeshQuality, size: float) -> float:
     return min(cell, in_substrate / (1.5 * quality.patch_cells), array.wavelength / quality.air_cells)
 
 
-def _board_lines(array: PatchArray, quality: MeshQuality, axis: int) -> Lines:
+def _board_lines(array: PatchArray, quality: MeshQuality, axis: int) -> Real:
     size = (array.patch.width, array.patch.length)[axis]
     offset = (0.0, array.patch.feed_offset)[axis]
     cell = _patch_cell(array, quality, size)
@@ -148,7 +142,7 @@ def _board_lines(array: PatchArray, quality: MeshQuality, axis: int) -> Lines:
     return graded_lines(fixed, spans, cell, array.wavelength / quality.air_cells)
 
 
-def _substrate_lines(array: PatchArray, quality: MeshQuality) -> Lines:
+def _substrate_lines(array: PatchArray, quality: MeshQuality) -> Real:
     """Through the substrate, in cells no taller than those on the patch are wide."""
     thickness = array.substrate.thickness
     tallest = _patch_cell(array, quality, array.patch.length)
@@ -157,7 +151,7 @@ def _substrate_lines(array: PatchArray, quality: MeshQuality) -> Lines:
     return np.linspace(-thickness, 0, cells + 1)
 
 
-def _nearest(lines: Lines, places: NDArray[np.float64]) -> NDArray[np.intp]:
+def _nearest(lines: Real, places: Real) -> NDArray[np.intp]:
     return np.searchsorted((lines[1:] + lines[:-1]) / 2, places)
 
 

@@ -1,17 +1,17 @@
 """From the ports' results to the whole array's patterns and S-matrix, checked."""
 
-from importlib import metadata
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from nearfocus import __version__
+from nearfocus.arrays import Complex
 from nearfocus.transform import ActivePatterns
 
 from .errors import SimulationError
 from .port_run import POWER_TOLERANCE, PortResult, mirrored, power_shares
 from .scene import PORT_IMPEDANCE
-from .settings import Settings
+from .settings import CampaignSettings
 from .store import Store
 
 _RECIPROCITY_SLACK_DB = 10  # over the cut-off tails, which differ between the two runs
@@ -30,7 +30,7 @@ def all_results(store: Store) -> list[PortResult]:
     return [results[port] for port in range(settings.array.ports)]
 
 
-def s_matrices(results: list[PortResult]) -> NDArray[np.complex128]:
+def s_matrices(results: list[PortResult]) -> Complex:
     """(K, N, N) over the sweep."""
     return np.stack([result.s_column for result in results], axis=2, dtype=complex)
 
@@ -67,9 +67,7 @@ def active_patterns(store: Store) -> list[ActivePatterns]:
     return sets
 
 
-def check_s_matrix(
-    s_matrix: NDArray[np.complex128], frequency: float, ring_down_db: float
-) -> dict[str, float]:
+def check_s_matrix(s_matrix: Complex, frequency: float, ring_down_db: float) -> dict[str, float]:
     """Refuse an S (N, N) that is not passive and reciprocal; otherwise say by how much it is."""
     gain = float(np.linalg.norm(s_matrix, 2))
     if not gain**2 <= 1 + POWER_TOLERANCE:
@@ -88,19 +86,15 @@ def check_s_matrix(
     return {"largest_singular_value": gain, "asymmetry_db": asymmetry_db}
 
 
-def _provenance(settings: Settings, solver: str | None, checks: dict[str, float]) -> dict[str, Any]:
+def _provenance(settings: CampaignSettings, solver: str | None, checks: dict[str, float]) -> dict[str, Any]:
     described = settings.describe()
-    try:
-        own_version = metadata.version("nearfocus")
-    except metadata.PackageNotFoundError:
-        own_version = "unknown"
     return {
         "array": described["array"],
         "mesh": described["mesh"],
         "solver": f"openEMS {solver or 'of unknown version'}",
         "campaign": {
             "key": settings.key,
-            "nearfocus": own_version,
+            "nearfocus": __version__,
             "runs": len(settings.runs),
             "mesh_lines": settings.mesh.shape,
             "time_step_s": settings.mesh.time_step,

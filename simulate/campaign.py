@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from nearfocus.geometry import MeshQuality, PatchArray
-from nearfocus.geometry.quality import mesh_quality
+from nearfocus.geometry.internal import mesh_quality
 from nearfocus.transform import ActivePatterns, ArrayModel
 
 from .assembly import active_patterns, all_results, s_matrices
 from .local import failed_runs, run_locally
 from .scene import PORT_IMPEDANCE
-from .settings import Settings
+from .settings import CampaignSettings
 from .slurm import Slurm, submit, wait_for
 from .solver import Progress
 from .status import status_of
@@ -41,7 +41,7 @@ class Campaign:
         self._frequencies = (
             [array.frequency] if frequencies is None else [*dict.fromkeys(map(float, frequencies))]
         )
-        settings = Settings(array, mesh_quality(mesh), tuple(sorted(self._frequencies)))
+        settings = CampaignSettings(array, mesh_quality(mesh), tuple(sorted(self._frequencies)))
         self._store = Store.under(Path(folder), settings)
 
     @property
@@ -88,3 +88,8 @@ class Campaign:
         frequency = skrf.Frequency.from_f(self._store.settings.sweep, unit="Hz")
         s = s_matrices(all_results(self._store))
         return skrf.Network(frequency=frequency, s=s, z0=PORT_IMPEDANCE, name="array")
+
+
+def store_of(campaign: Campaign) -> Store:
+    """The campaign's folder and settings."""
+    return campaign._store

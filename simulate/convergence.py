@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
+from nearfocus.arrays import Complex, Real
 from nearfocus.geometry import MESH_PRESETS, MeshQuality, PatchArray
-from nearfocus.geometry.mesh import build_mesh
+from nearfocus.geometry.internal import build_mesh
 from nearfocus.transform import ActivePatterns, ArrayModel
-from nearfocus.transform.common import Complex, Real
 
 from .local import run_locally
 from .resources import require_memory
-from .settings import Settings
+from .settings import CampaignSettings
 from .store import Store
 from .verification import agreement, probed_field
 
@@ -66,7 +66,7 @@ def study_convergence(
     for name, quality in meshes.items():
         if announce is not None:
             announce(name)
-        store = Store.under(folder, Settings(array, quality, (array.frequency,)))
+        store = Store.under(folder, CampaignSettings(array, quality, (array.frequency,)))
         runs[name] = store, *_fields(store, port, points, folder / "verification-runs")
     *_, best_pattern, _, best_probes = runs["reference"]
     return [

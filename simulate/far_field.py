@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.constants import c
 
-from nearfocus.geometry.mesh import Mesh
-from nearfocus.transform.common import FREE_SPACE_IMPEDANCE, Complex, Real
+from nearfocus.arrays import Complex, Real
+from nearfocus.constants import FREE_SPACE_IMPEDANCE, SPEED_OF_LIGHT
+from nearfocus.geometry.internal import Mesh
 
 from .dumps import read_dump
 from .scene import Dump, Scene
@@ -41,7 +41,7 @@ def far_field(scene: Scene, folder: Path, theta: Real, phi: Real) -> Complex:
     radial = np.stack([np.sin(t) * np.cos(p), np.sin(t) * np.sin(p), np.cos(t)])
     along_theta = np.stack([np.cos(t) * np.cos(p), np.cos(t) * np.sin(p), -np.sin(t)])
     along_phi = np.stack([-np.sin(p), np.cos(p), 0 * p])
-    wavenumbers = 2 * np.pi * np.array(scene.frequencies) / c
+    wavenumbers = 2 * np.pi * np.array(scene.frequencies) / SPEED_OF_LIGHT
     # Radiation vectors of the currents Z0 n x H and -n x E.
     electric, magnetic = np.zeros((2, len(wavenumbers), 3, t.size), dtype=complex)
     for axis, sign, e_dump, h_dump in _faces(scene.mesh):

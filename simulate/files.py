@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from nearfocus.transform.files import replacing
+from nearfocus.files import replacing
 
 VERSION = 1
 

@@ -7,7 +7,7 @@ from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 
 from threadpoolctl import threadpool_limits
 
-from nearfocus.geometry.mesh import Mesh
+from nearfocus.geometry.internal import Mesh
 
 from .errors import Cancelled, SimulationError
 from .resources import require_memory, run_memory, threads_for, usable_cores, usable_memory

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 from numpy.polynomial import polynomial
-from numpy.typing import NDArray
 
+from nearfocus.arrays import Complex, Real
+from nearfocus.constants import SPEED_OF_LIGHT
 from nearfocus.geometry import MeshQuality, PatchArray
-from nearfocus.geometry.array import SPEED_OF_LIGHT
-from nearfocus.geometry.mesh import build_mesh
+from nearfocus.geometry.internal import build_mesh
 
 from .ports import PortSignals
 from .pulse import Pulse, Resonance
@@ -103,9 +103,7 @@ def _open_circuit_mode(signals: PortSignals, loaded: Resonance) -> Resonance | N
     return _mode(centre + width * nearest, signals.scene.array.frequency)
 
 
-def reflection_spectrum(
-    signals: PortSignals, loaded: Resonance, frequencies: NDArray[np.float64]
-) -> NDArray[np.complex128]:
+def reflection_spectrum(signals: PortSignals, loaded: Resonance, frequencies: Real) -> Complex:
     """S11 (F,) of a lone element, with the ringing of `loaded` carried on past the run's end."""
     voltage = signals.voltage
     pole = 2j * math.pi * loaded.frequency - 1 / loaded.decay_time

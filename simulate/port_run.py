@@ -8,14 +8,15 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from nearfocus.transform.common import FREE_SPACE_IMPEDANCE
+from nearfocus.arrays import Real
+from nearfocus.constants import FREE_SPACE_IMPEDANCE
 
 from .errors import SimulationError
 from .far_field import far_field, huygens_dumps
 from .pilot import Ringing
 from .ports import PortSignals
 from .scene import PORT_IMPEDANCE, Scene
-from .settings import Settings
+from .settings import CampaignSettings
 from .solver import Progress, run_until_rung_down
 
 _DRIVE_TOLERANCE, _LOAD_TOLERANCE = 0.03, 0.003  # [A] at the driven port, and at the others
@@ -34,7 +35,7 @@ class PortResult:
     steps: int
 
 
-def port_scene(settings: Settings, port: int, ringing: Ringing) -> Scene:
+def port_scene(settings: CampaignSettings, port: int, ringing: Ringing) -> Scene:
     array = settings.array
     currents = np.zeros(array.ports, dtype=complex)
     currents[port] = 1
@@ -46,7 +47,7 @@ def port_scene(settings: Settings, port: int, ringing: Ringing) -> Scene:
 
 
 def run_port(
-    settings: Settings,
+    settings: CampaignSettings,
     port: int,
     ringing: Ringing,
     folder: Path,
@@ -90,7 +91,7 @@ def require_drive(signals: PortSignals, port: int) -> None:
         )
 
 
-def power_shares(settings: Settings, result: PortResult) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def power_shares(settings: CampaignSettings, result: PortResult) -> tuple[Real, Real]:
     """Accepted and radiated power (F,), over the incident power."""
     column = result.s_column[np.searchsorted(settings.sweep, settings.frequencies)]
     rings = (np.abs(result.pattern.astype(complex)) ** 2).sum(axis=(1, 3))
@@ -98,7 +99,7 @@ def power_shares(settings: Settings, result: PortResult) -> tuple[NDArray[np.flo
     return 1 - np.linalg.norm(column.astype(complex), axis=1) ** 2, radiated / (PORT_IMPEDANCE / 8)
 
 
-def require_power_balance(settings: Settings, result: PortResult) -> None:
+def require_power_balance(settings: CampaignSettings, result: PortResult) -> None:
     for frequency, accepted, radiated in zip(
         settings.frequencies, *power_shares(settings, result), strict=True
     ):

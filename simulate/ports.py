@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from nearfocus.transform.common import Complex
+from nearfocus.arrays import Complex, Real
 
 from .errors import SimulationError
 from .scene import PORT_IMPEDANCE, Scene
@@ -18,8 +18,8 @@ from .scene import PORT_IMPEDANCE, Scene
 class Signals:
     """`values` (N, S) of one probe at each of N ports, at `times` (S,) [s]."""
 
-    times: NDArray[np.float64]
-    values: NDArray[np.float64]
+    times: Real
+    values: Real
 
     def spectrum(self, frequencies: ArrayLike) -> Complex:
         """Fourier transforms (F, N), in the values' unit times seconds."""
@@ -82,7 +82,7 @@ class PortSignals:
 
 
 def _read_probes(scene: Scene, folder: Path, kind: str) -> Signals:
-    tables: list[NDArray[np.float64]] = []
+    tables: list[Real] = []
     for port in range(scene.array.ports):
         path = folder / f"{kind}{port}"
         try:

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from nearfocus.geometry.mesh import Mesh
-from nearfocus.transform.common import Real
+from nearfocus.arrays import Complex, Real
+from nearfocus.geometry.internal import Mesh
 
 from .dumps import read_dump
 from .scene import Dump, Scene
@@ -32,7 +32,7 @@ def probe_dumps(mesh: Mesh, points: Real) -> tuple[Dump, ...]:
     return tuple(dump for dump, _ in _layers(mesh, points))
 
 
-def read_probes(scene: Scene, folder: Path, points: Real) -> NDArray[np.complex128]:
+def read_probes(scene: Scene, folder: Path, points: Real) -> Complex:
     """The spectrum of E (O, 3) [V s/m] at `points` (O, 3) [m], at the scene's first frequency."""
     field = np.zeros(points.shape, dtype=complex)
     for dump, group in _layers(scene.mesh, points):
@@ -47,7 +47,7 @@ def read_probes(scene: Scene, folder: Path, points: Real) -> NDArray[np.complex1
     return field
 
 
-def interpolate(places: list[Real], values: NDArray[np.complex64], points: Real) -> NDArray[np.complex128]:
+def interpolate(places: list[Real], values: NDArray[np.complex64], points: Real) -> Complex:
     """Cubic Lagrange interpolation of `values` (X, Y, Z) on a rectilinear grid, at `points` (O, 3)."""
     (x, along_x), (y, along_y), (z, along_z) = (_stencil(places[axis], points[:, axis]) for axis in range(3))
     total = np.zeros(len(points), dtype=complex)

@@ -4,7 +4,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
+
+from nearfocus.arrays import Complex
 
 _BANDWIDTH = 0.27  # standard deviation of the spectrum over its centre; clear of the patch's second harmonic
 _HALF_LENGTH = 5 * math.pi * _BANDWIDTH  # in standard deviations; the pulse starts at a zero of its carrier
@@ -64,7 +66,7 @@ class Pulse:
             for weight, centre in self._bursts
         )
 
-    def spectrum(self, frequencies: ArrayLike) -> NDArray[np.complex128]:
+    def spectrum(self, frequencies: ArrayLike) -> Complex:
         """Fourier transform of the waveform [s] at `frequencies` [Hz]."""
         f = np.asarray(frequencies, dtype=float)
         positive, negative = (

@@ -8,7 +8,7 @@ from pathlib import Path
 import psutil
 
 from nearfocus.geometry import GeometryError
-from nearfocus.geometry.mesh import Mesh
+from nearfocus.geometry.internal import Mesh
 
 # Measured with openEMS 0.0.35 on one core of a server. They serve estimates and the refusal of hopeless jobs.
 _BYTES_PER_CELL = 125

@@ -11,11 +11,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.constants import epsilon_0
 
+from nearfocus.arrays import Complex, Real
 from nearfocus.geometry import PatchArray
-from nearfocus.geometry.mesh import Mesh
+from nearfocus.geometry.internal import Mesh
 
 from .pulse import Pulse
 
@@ -49,7 +49,7 @@ class Scene:
 
     array: PatchArray
     mesh: Mesh
-    currents: NDArray[np.complex128]
+    currents: Complex
     pulse: Pulse
     duration: float
     frequencies: tuple[float, ...] = ()
@@ -60,7 +60,7 @@ class Scene:
         return math.ceil(self.duration / self.mesh.time_step)
 
     @property
-    def port_capacitances(self) -> NDArray[np.float64]:
+    def port_capacitances(self) -> Real:
         """(N,) [F] of the column of substrate that each port shares with its resistor."""
         x, y = (np.gradient(self.mesh.lines[axis])[self.mesh.feeds[:, axis]] for axis in (0, 1))
         substrate = self.array.substrate
@@ -162,9 +162,7 @@ class Scene:
             if weights.any():
                 self._add_source(properties, name, weights * field_per_ampere, delay)
 
-    def _add_source(
-        self, properties: ET.Element, name: str, fields: NDArray[np.float64], delay: float
-    ) -> None:
+    def _add_source(self, properties: ET.Element, name: str, fields: Real, delay: float) -> None:
         """One curve through every driven feed, with a weight that gives each its vertical field (N,) [V/m].
 
         openEMS tests every source against every cell, so a source for each port would take longer to set up
@@ -203,7 +201,7 @@ class Scene:
             _solid(_add(box, "Primitives"), "Box", low, high)
 
 
-def _listed(values: Sequence[float] | NDArray[np.float64]) -> str:
+def _listed(values: Sequence[float] | Real) -> str:
     return ",".join(repr(float(value)) for value in values)
 
 

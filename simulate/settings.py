@@ -10,13 +10,11 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
+from nearfocus.arrays import Real
 from nearfocus.geometry import MeshQuality, Patch, PatchArray, Substrate
-from nearfocus.geometry.mesh import Mesh, build_mesh
-from nearfocus.geometry.symmetry import mirror_ports
+from nearfocus.geometry.internal import Mesh, build_mesh, mirror_ports
 from nearfocus.transform import ArrayModel
-from nearfocus.transform.common import Real
 
 from .far_field import sphere_grid
 
@@ -27,7 +25,7 @@ _SWEEP = 0.15
 
 
 @dataclass(frozen=True)
-class Settings:
+class CampaignSettings:
     """An array, its mesh, and the `frequencies` [Hz] at which patterns are recorded."""
 
     array: PatchArray
@@ -61,7 +59,7 @@ class Settings:
         return sphere_grid(2 * math.pi * highest * self.array.radius / self.array.wavelength)
 
     @cached_property
-    def sweep(self) -> NDArray[np.float64]:
+    def sweep(self) -> Real:
         """Rising frequencies [Hz] of the S-parameters, with the patterns' among them.
 
         Large arrays get fewer, since a Touchstone file grows with the square of the ports.

@@ -13,7 +13,7 @@ from .files import is_locked, locked, read_arrays, read_json, scratch_folder, wr
 from .pilot import Ringing, run_pilot
 from .port_run import PortResult, run_port
 from .pulse import Resonance
-from .settings import METHOD, Settings
+from .settings import METHOD, CampaignSettings
 from .solver import LOG_NAME, Progress, find_solver
 
 CAMPAIGNS = "campaign"
@@ -34,10 +34,10 @@ class Store:
     """The results of one set of settings, in a folder of their own."""
 
     path: Path
-    settings: Settings
+    settings: CampaignSettings
 
     @classmethod
-    def under(cls, out: Path, settings: Settings) -> Self:
+    def under(cls, out: Path, settings: CampaignSettings) -> Self:
         return cls(out.absolute() / CAMPAIGNS / settings.key, settings)
 
     @classmethod
@@ -49,7 +49,7 @@ class Store:
             )
         if stored["method"] != METHOD:
             raise ValueError(f"{path} was made by a later nearfocus; upgrade nearfocus")
-        return cls(path.absolute(), Settings.from_description(stored))
+        return cls(path.absolute(), CampaignSettings.from_description(stored))
 
     def create(self) -> None:
         if read_json(self.path / _SETTINGS) is None:

@@ -8,10 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
+from nearfocus.constants import SPEED_OF_LIGHT
 from nearfocus.geometry import MeshQuality, Patch, PatchArray, Substrate
-from nearfocus.geometry.array import SPEED_OF_LIGHT, require_positive
-from nearfocus.geometry.mesh import build_mesh
-from nearfocus.geometry.quality import mesh_quality
+from nearfocus.geometry.internal import build_mesh, mesh_quality, require_positive
 
 from .errors import SimulationError
 from .pilot import reflection_spectrum, run_lone_element

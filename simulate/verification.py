@@ -10,13 +10,12 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from nearfocus.arrays import Complex, Real
+from nearfocus.constants import SPEED_OF_LIGHT
 from nearfocus.geometry import MeshQuality, PatchArray
-from nearfocus.geometry.array import SPEED_OF_LIGHT
-from nearfocus.geometry.mesh import Mesh, build_mesh
-from nearfocus.geometry.quality import mesh_quality
+from nearfocus.geometry.internal import Mesh, build_mesh, mesh_quality
 from nearfocus.transform import ArrayModel
-from nearfocus.transform.common import Complex, Real
-from nearfocus.transform.model import polarisation_vector
+from nearfocus.transform.internal import polarisation_vector
 
 from .errors import SimulationError
 from .files import locked, read_arrays, scratch_folder, write_arrays
@@ -24,7 +23,7 @@ from .pilot import run_pilot
 from .probes import probe_dumps, read_probes
 from .resources import require_memory, threads_for, usable_cores
 from .scene import Scene
-from .settings import Settings, digest
+from .settings import CampaignSettings, digest
 from .solver import LOG_NAME, Progress, find_solver, run_until_rung_down
 
 
@@ -85,7 +84,7 @@ def verify(
     """
     if model.ports != array.ports:
         raise ValueError(f"the model has {model.ports} ports and the array {array.ports}")
-    settings = Settings(array, mesh_quality(mesh), (model.frequency,))
+    settings = CampaignSettings(array, mesh_quality(mesh), (model.frequency,))
     polarisation = polarisation_vector(component).conj()
     predicted = model.electric_field(points, currents) @ polarisation
     asked, places = np.array(currents, dtype=complex), np.array(points, dtype=float)
@@ -110,7 +109,11 @@ def verify(
 
 
 def probed_field(
-    settings: Settings, currents: Complex, points: Real, folder: Path, progress: Progress | None = None
+    settings: CampaignSettings,
+    currents: Complex,
+    points: Real,
+    folder: Path,
+    progress: Progress | None = None,
 ) -> tuple[Complex, Complex]:
     """E (O, 3) [V/m] at `points` and the realised currents (N,) [A], from a stored run or a new one."""
     scale = np.abs(currents).max()
@@ -138,7 +141,12 @@ def probed_field(
 
 
 def _run(
-    settings: Settings, mesh: Mesh, drive: Complex, points: Real, scratch: Path, progress: Progress | None
+    settings: CampaignSettings,
+    mesh: Mesh,
+    drive: Complex,
+    points: Real,
+    scratch: Path,
+    progress: Progress | None,
 ) -> dict[str, NDArray[np.generic]]:
     array, (frequency,) = settings.array, settings.frequencies
     ringing = dataclasses.replace(run_pilot(array, settings.quality, scratch), frequency=frequency)
@@ -163,7 +171,7 @@ def _run(
     }
 
 
-def dispersion_lags(settings: Settings, currents: Complex, points: Real) -> Real:
+def dispersion_lags(settings: CampaignSettings, currents: Complex, points: Real) -> Real:
     """How far FDTD's waves lag true ones at `points` (O,) [rad], over the way beyond the patterns' box.
 
     Along a unit vector u the Yee scheme's wavenumber is too large by the share

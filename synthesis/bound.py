@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .checks import Complexes, Reals
+from nearfocus.arrays import Complex, Real
+
 from .cost import Cost
 from .linear import cholesky, inverse_factored, plus_diagonal, power, solve_factored, threads_for
 
@@ -38,9 +39,7 @@ def equal_amplitude_bound(cost: Cost, *, real: bool = False) -> float:
     return max(cost.constant - gain, 0.0)
 
 
-def _barrier(
-    matrix: Complexes, pull: Complexes, shifts: Reals, weight: float
-) -> tuple[float, Complexes | None]:
+def _barrier(matrix: Complex, pull: Complex, shifts: Real, weight: float) -> tuple[float, Complex | None]:
     """pull^H M^-1 pull - weight log det M, and the factor of M; infinite unless M is positive definite."""
     factor = cholesky(plus_diagonal(matrix, shifts))
     if factor is None:
@@ -49,7 +48,7 @@ def _barrier(
     return float(gain - 2 * weight * np.log(factor.diagonal().real).sum()), factor
 
 
-def _centre(matrix: Complexes, pull: Complexes, shifts: Reals, weight: float) -> Reals:
+def _centre(matrix: Complex, pull: Complex, shifts: Real, weight: float) -> Real:
     """Minimise the barrier function by Newton steps that keep the sum of the shifts at zero."""
     value, factor = _barrier(matrix, pull, shifts, weight)
     for _ in range(_MAX_STEPS):

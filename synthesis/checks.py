@@ -1,14 +1,13 @@
 """Turn callers' input into arrays of known shape, or say what is wrong with it."""
 
 import math
-from numbers import Integral, Real
+from numbers import Integral
+from numbers import Real as RealNumber
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-Complexes = NDArray[np.complex128]
-Reals = NDArray[np.float64]
-Mask = NDArray[np.bool_]
+from nearfocus.arrays import Complex, Mask, Real
 
 MAX_PORTS = 20_000
 # Fourth powers of the entries appear in the solvers, and must fit in a double.
@@ -37,7 +36,7 @@ def require_finite(name: str, array: NDArray[np.generic]) -> None:
         raise ValueError(f"{name}{[int(n) for n in place] or ''} is {array[place]}: NaN or infinite")
 
 
-def _require_usable(name: str, array: Complexes, if_zero: str) -> None:
+def _require_usable(name: str, array: Complex, if_zero: str) -> None:
     norm = math.sqrt(abs(np.vdot(array, array)))
     if _SMALLEST < norm < _LARGEST:
         return
@@ -47,7 +46,7 @@ def _require_usable(name: str, array: Complexes, if_zero: str) -> None:
     raise ValueError(f"the norm of {name} must lie between {_SMALLEST:g} and {_LARGEST:g}; change its units")
 
 
-def field_matrix(z: ArrayLike) -> Complexes:
+def field_matrix(z: ArrayLike) -> Complex:
     """The (O, N) field matrix. It may share memory with the caller's, so never write to it."""
     array = numbers("z", z)
     if array.ndim != 2 or 0 in array.shape:
@@ -59,7 +58,7 @@ def field_matrix(z: ArrayLike) -> Complexes:
     return matrix
 
 
-def vector(name: str, value: ArrayLike, size: int, each: str) -> Complexes:
+def vector(name: str, value: ArrayLike, size: int, each: str) -> Complex:
     """A finite complex copy of `value`, with one entry for `each` of `size` things."""
     array = numbers(name, value)
     if array.shape != (size,):
@@ -68,14 +67,14 @@ def vector(name: str, value: ArrayLike, size: int, each: str) -> Complexes:
     return array.astype(np.complex128)
 
 
-def target_field(target: ArrayLike, samples: int) -> Complexes:
+def target_field(target: ArrayLike, samples: int) -> Complex:
     """The (O,) target, which has at least one focus sample."""
     field = vector("target", target, samples, "row of z")
     _require_usable("target", field, "there is nothing to focus on")
     return field
 
 
-def non_negative(name: str, value: ArrayLike) -> Reals:
+def non_negative(name: str, value: ArrayLike) -> Real:
     """A finite, real, non-negative copy of `value`."""
     array = numbers(name, value, kinds="biuf").astype(np.float64)
     require_finite(name, array)
@@ -86,7 +85,7 @@ def non_negative(name: str, value: ArrayLike) -> Reals:
 
 def scalar(name: str, value: object, *, zero: bool = False) -> float:
     """A finite number above zero, or from zero up if `zero`."""
-    if isinstance(value, Real) and not isinstance(value, bool):
+    if isinstance(value, RealNumber) and not isinstance(value, bool):
         number = float(value)
         if 0 < number < math.inf or (zero and number == 0):
             return number
@@ -107,7 +106,7 @@ def flag(name: str, value: object) -> bool:
     raise ValueError(f"{name} must be True or False, not {value!r}")
 
 
-def one_or_each(name: str, value: ArrayLike, size: int, each: str) -> Reals:
+def one_or_each(name: str, value: ArrayLike, size: int, each: str) -> Real:
     """(size,) numbers of 0 or more, from one for all or one for `each`."""
     array = non_negative(name, value)
     if array.shape not in ((), (size,)):
@@ -143,7 +142,7 @@ def at_most(name: str, value: object, highest: float, hint: str = "") -> float:
     return number
 
 
-def sample_weights(weights: ArrayLike, samples: int) -> Reals:
+def sample_weights(weights: ArrayLike, samples: int) -> Real:
     """(samples,) weights of 0 or more, not all 0."""
     array = one_or_each("weights", weights, samples, "row of z")
     _require_usable("weights", array.astype(np.complex128), "no sample counts")

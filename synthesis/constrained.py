@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from .charts import Chart
-from .checks import Complexes, Reals
+from nearfocus.arrays import Complex, Real
+
+from .coordinates import Coordinates
 from .cost import Cost, Found, MagnitudeCost
 from .limits import Limits, lengths
 from .linear import cholesky, gram, plus_diagonal, solve_factored
@@ -17,12 +18,12 @@ _STIFFEST = 1e12  # penalty, over the cost's own curvature
 _ANCHOR = 3.0
 
 
-def minimise_within(cost: Cost, limits: Limits, chart: Chart, start: Complexes) -> Found:
-    """A minimum near `start`; the global one where the cost and chart are convex.
+def minimise_within(cost: Cost, limits: Limits, coordinates: Coordinates, start: Complex) -> Found:
+    """A minimum near `start`; the global one where the cost and coordinates are convex.
 
     The currents keep to the limits even if the search does not converge.
     """
-    penalised = _Penalised(cost, limits, chart, start)
+    penalised = _Penalised(cost, limits, coordinates, start)
     currents, converged, last_miss = start, False, math.inf
     for _ in range(MAX_ROUNDS):
         currents, settled = penalised.descend(currents)
@@ -38,8 +39,8 @@ def minimise_within(cost: Cost, limits: Limits, chart: Chart, start: Complexes) 
 class _Penalised:
     """cost + stiffness x the squared distance of each T_k i + shift_k from its ball."""
 
-    def __init__(self, cost: Cost, limits: Limits, chart: Chart, start: Complexes) -> None:
-        self.cost, self.groups, self.chart = cost, limits.groups, chart
+    def __init__(self, cost: Cost, limits: Limits, coordinates: Coordinates, start: Complex) -> None:
+        self.cost, self.groups, self.coordinates = cost, limits.groups, coordinates
         self.unit = float(cost.matrix.trace().real) / len(start)
         self.stiffness = self.unit
         self.shifts = [np.zeros_like(balls.apply(start)) for balls in self.groups]
@@ -48,17 +49,17 @@ class _Penalised:
         # shifts. A penalty on Im(anchor^H i) holds their common phase, and leaves the minimum as it is.
         self.anchor = _ANCHOR * start / np.linalg.norm(start) if isinstance(cost, MagnitudeCost) else None
 
-    def descend(self, currents: Complexes) -> tuple[Complexes, bool]:
+    def descend(self, currents: Complex) -> tuple[Complex, bool]:
         """Newton's method; also whether it settled."""
         value = self._value(currents)
         for _ in range(MAX_STEPS):
-            gradient, hessian = self.chart.expand(currents, *self._derivatives(currents))
+            gradient, hessian = self.coordinates.expand(currents, *self._derivatives(currents))
             step = self._step(gradient, hessian)
             promised, size = -float(gradient @ step), abs(self.cost.terms(currents)[1])
             if promised <= 1e-13 * size:
-                return self.chart.move(currents, step), True
+                return self.coordinates.move(currents, step), True
             for length in 0.5 ** np.arange(30):
-                trial = self.chart.move(currents, length * step)
+                trial = self.coordinates.move(currents, length * step)
                 if (reached := self._value(trial)) <= value - 0.1 * length * promised:
                     break
             else:
@@ -71,7 +72,7 @@ class _Penalised:
                 return currents, True
         return currents, False
 
-    def update_multipliers(self, currents: Complexes) -> float:
+    def update_multipliers(self, currents: Complex) -> float:
         """Move the shifts, and return the largest move as a fraction of its limit."""
         miss = 0.0
         for index, balls in enumerate(self.groups):
@@ -86,17 +87,17 @@ class _Penalised:
             self.stiffness *= factor
             self.shifts = [shifts / factor for shifts in self.shifts]
 
-    def prices(self) -> tuple[Reals, ...]:
+    def prices(self) -> tuple[Real, ...]:
         pairs = zip(self.groups, self.shifts, strict=True)
         return tuple(self.stiffness * lengths(shifts) / balls.radius for balls, shifts in pairs)
 
-    def _outside(self, index: int, currents: Complexes) -> tuple[Complexes, Reals]:
+    def _outside(self, index: int, currents: Complex) -> tuple[Complex, Real]:
         """The shifted vectors, and the fraction of each that lies outside its ball."""
         balls = self.groups[index]
         vectors = balls.apply(currents) + self.shifts[index]
         return vectors, 1 - balls.radius / np.maximum(lengths(vectors), balls.radius)
 
-    def _value(self, currents: Complexes) -> float:
+    def _value(self, currents: Complex) -> float:
         quadratic, linear = self.cost.terms(currents)
         value = quadratic - 2 * linear
         if self.anchor is not None:
@@ -106,7 +107,7 @@ class _Penalised:
             value += self.stiffness * float(np.square(lengths(vectors) * outside).sum())
         return value
 
-    def _derivatives(self, currents: Complexes) -> tuple[Complexes, Complexes, Complexes]:
+    def _derivatives(self, currents: Complex) -> tuple[Complex, Complex, Complex]:
         g = self.cost.matrix @ currents - self.cost.pull_at(currents)
         h, s = self.cost.curvature(currents)
         if self.anchor is not None:
@@ -125,7 +126,7 @@ class _Penalised:
             s += along.T @ along
         return g, h, s
 
-    def _step(self, gradient: Reals, hessian: Reals) -> Reals:
+    def _step(self, gradient: Real, hessian: Real) -> Real:
         """The Newton step, damped just enough to make it a descent."""
         self.damping = max(self.damping / 8, 1e-12 * self.unit)
         while (factor := cholesky(plus_diagonal(hessian, self.damping))) is None:

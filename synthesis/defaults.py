@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .checks import Complexes
+from nearfocus.arrays import Complex
+
 from .cost import TikhonovCost
 from .metrics import PAPER_ALPHA
 from .objective import Balance, Focus
@@ -16,7 +17,7 @@ _MOST_RIPPLE_GROWTH = 1.25  # over SRLSM's, for shapes that the array cannot mak
 _LEAST_EFFICIENCY = 10 ** (-0.9 / 10)  # of SRLSM's
 
 
-def choose_shadow_weight(focus: Focus, minimiser: Callable[[Balance], Complexes]) -> float:
+def choose_shadow_weight(focus: Focus, minimiser: Callable[[Balance], Complex]) -> float:
     """The heaviest weight that costs little ripple and efficiency, or failing that the lightest.
 
     No one weight suits all targets. A heavy one leaves the arms of a cross dim, and wastes power on the
@@ -34,7 +35,7 @@ def choose_shadow_weight(focus: Focus, minimiser: Callable[[Balance], Complexes]
     return SHADOW_WEIGHTS[-1]
 
 
-def _rough_srlsm(focus: Focus) -> Complexes | None:
+def _rough_srlsm(focus: Focus) -> Complex | None:
     """Equation (8) to about 1 %, or None with no shadow to regularise it."""
     penalty, least = PAPER_ALPHA * focus.shadow_power, 1e-9 * focus.samples.column_power.max()
     cost = TikhonovCost(focus.rows, focus.wanted, np.maximum(penalty, least))

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.optimize import minimize
 
-from .checks import Complexes, Reals
+from nearfocus.arrays import Complex, Real
+
 from .cost import Found, MagnitudeCost
 from .linear import direction, one_thread, solve_positive
 
@@ -15,7 +16,7 @@ _SCREENING_STEPS = 60
 def optimise_magnitudes(cost: MagnitudeCost) -> Found:
     """Currents of any amplitude and phase: the most promising of several starts, taken to its minimum."""
 
-    def cost_and_slope(parts: Reals) -> tuple[float, Reals]:
+    def cost_and_slope(parts: Real) -> tuple[float, Real]:
         currents = parts.view(np.complex128) * size
         response, pull = cost.matrix @ currents, cost.pull_at(currents)
         value = np.vdot(currents, response - 2 * pull).real
@@ -32,7 +33,7 @@ def optimise_magnitudes(cost: MagnitudeCost) -> Found:
     return Found(result.x.view(np.complex128) * size, bool(converged))
 
 
-def _best_start(cost: MagnitudeCost) -> Complexes:
+def _best_start(cost: MagnitudeCost) -> Complex:
     """Fit the currents and turn the target to their field, in turn. The cost falls at every step.
 
     The starts are the target's own phases, those of the strongest port, and those of random currents.

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from .charts import FixedPhases
-from .checks import Complexes, Reals
+from nearfocus.arrays import Complex, Real
+
 from .constrained import minimise_within
+from .coordinates import FixedPhases
 from .cost import Cost, Found, MagnitudeCost
 from .limits import Limits
 from .linear import solve_positive
@@ -17,10 +18,10 @@ _ROUNDS_WITH_LIMITS = 12
 _ROUNDS_WITH_FREE_PHASE = 4
 
 
-def nearest(currents: Complexes, bits: int) -> Complexes:
+def nearest(currents: Complex, bits: int) -> Complex:
     """The unit phasors of the lattice that lie nearest in phase."""
     step = 2 * np.pi / 2**bits
-    units: Complexes = np.exp(1j * step * np.round(np.angle(currents) / step))
+    units: Complex = np.exp(1j * step * np.round(np.angle(currents) / step))
     return units
 
 
@@ -30,7 +31,7 @@ def quantise_phases(cost: Cost, limits: Limits, smooth: Found, bits: int) -> Fou
     The search sees the limits through their prices, which rise each round where the limits are broken.
     """
 
-    def allowed(units: Complexes) -> Complexes:
+    def allowed(units: Complex) -> Complex:
         return cost.best_multiple(units, limits.headroom(units))
 
     random = np.random.default_rng(0)
@@ -47,7 +48,7 @@ def quantise_phases(cost: Cost, limits: Limits, smooth: Found, bits: int) -> Fou
 def quantise_with_amplitudes(cost: Cost, limits: Limits, smooth: Found, bits: int) -> Found:
     """Currents of any amplitudes on the lattice, never worse than rounding `smooth` and refitting them."""
 
-    def refitted(units: Complexes, near: Complexes) -> Found:
+    def refitted(units: Complex, near: Complex) -> Found:
         return minimise_within(cost, limits, FixedPhases(units), units * (units.conj() * near).real)
 
     best, latest = refitted(nearest(smooth.currents, bits), smooth.currents), smooth
@@ -64,14 +65,14 @@ def _rounds(cost: Cost, limits: Limits) -> int:
     return _ROUNDS_WITH_FREE_PHASE if isinstance(cost, MagnitudeCost) else 1
 
 
-def _frozen(cost: Cost, currents: Complexes) -> Cost:
+def _frozen(cost: Cost, currents: Complex) -> Cost:
     """The quadratic cost that agrees with `cost` at `currents`."""
     return Cost(cost.matrix, cost.pull_at(currents), cost.constant)
 
 
 def _repriced(
-    limits: Limits, prices: Sequence[Reals] | None, currents: Complexes, worth: float
-) -> tuple[Reals, ...]:
+    limits: Limits, prices: Sequence[Real] | None, currents: Complex, worth: float
+) -> tuple[Real, ...]:
     """Prices moved towards those at which `currents` would keep to the limits. `worth` sets their scale."""
     moved = []
     for index, balls in enumerate(limits.groups):
@@ -82,7 +83,7 @@ def _repriced(
     return tuple(moved)
 
 
-def _tabu_search(cost: Cost, start: Complexes, bits: int, random: np.random.Generator) -> list[Complexes]:
+def _tabu_search(cost: Cost, start: Complex, bits: int, random: np.random.Generator) -> list[Complex]:
     """The best unit phasors that each of several chains meets.
 
     Each chain starts from a dithered rounding of `start`. It then always takes the best turn of one shifter
@@ -118,12 +119,12 @@ def _tabu_search(cost: Cost, start: Complexes, bits: int, random: np.random.Gene
     return list(nearest(best, bits))
 
 
-def _anneal(cost: Cost, bits: int) -> Complexes:
+def _anneal(cost: Cost, bits: int) -> Complex:
     """Currents on the lattice's rays, by alternating directions with an ever stiffer tie to the rays."""
 
-    def on_rays(currents: Complexes) -> Complexes:
+    def on_rays(currents: Complex) -> Complex:
         units = nearest(currents, bits)
-        projected: Complexes = units * (units.conj() * currents).real
+        projected: Complex = units * (units.conj() * currents).real
         return projected
 
     if bits == 1:  # real currents: a convex problem

@@ -7,8 +7,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from nearfocus.arrays import Complex, Mask, Real
+
 from . import checks
-from .checks import Complexes, Mask, Reals
 from .cost import Cost
 from .linear import adjoint_times, gram, power
 
@@ -37,29 +38,29 @@ class Balls:
     """
 
     name: str
-    radius: Reals
-    rows: Complexes | None = None
-    scale: Reals | float = 1.0
+    radius: Real
+    rows: Complex | None = None
+    scale: Real | float = 1.0
 
-    def apply(self, currents: Complexes) -> Complexes:
+    def apply(self, currents: Complex) -> Complex:
         """(K, C) the vectors whose lengths are limited."""
         flat = currents if self.rows is None else self.rows.reshape(-1, len(currents)) @ currents
         return flat.reshape(len(self.radius), -1)
 
-    def adjoint(self, vectors: Complexes) -> Complexes:
+    def adjoint(self, vectors: Complex) -> Complex:
         """(N,) the sum of T_k^H vectors_k."""
         flat = vectors.ravel()
         return flat if self.rows is None else adjoint_times(self.rows.reshape(len(flat), -1), flat)
 
-    def usage(self, currents: Complexes) -> Reals:
+    def usage(self, currents: Complex) -> Real:
         """(K,) each length over its limit."""
         return lengths(self.apply(currents)) / self.radius
 
-    def peak(self, currents: Complexes) -> float:
+    def peak(self, currents: Complex) -> float:
         """The greatest length, in the caller's units."""
         return float((lengths(self.apply(currents)) * self.scale).max())
 
-    def add_gram(self, matrix: Complexes, weights: Reals) -> None:
+    def add_gram(self, matrix: Complex, weights: Real) -> None:
         """Add the sum of weights_k T_k^H T_k to `matrix`."""
         if self.rows is None:
             matrix.flat[:: len(matrix) + 1] += np.repeat(weights, len(matrix) // len(weights))
@@ -68,7 +69,7 @@ class Balls:
                 self.rows[used].reshape(-1, len(matrix)), np.repeat(weights[used], self.rows.shape[1])
             )
 
-    def along(self, vectors: Complexes, chosen: Mask) -> Complexes:
+    def along(self, vectors: Complex, chosen: Mask) -> Complex:
         """The rows vectors_k^H T_k of the `chosen` limits."""
         if self.rows is not None:
             return np.asarray(np.einsum("kc,kcn->kn", vectors[chosen].conj(), self.rows[chosen]))
@@ -84,12 +85,12 @@ class Limits:
 
     groups: tuple[Balls, ...] = ()
 
-    def headroom(self, currents: Complexes) -> float:
+    def headroom(self, currents: Complex) -> float:
         """The largest multiple of `currents` that keeps to every limit."""
         worst = max((float(balls.usage(currents).max()) for balls in self.groups), default=0.0)
         return 1 / worst if worst else math.inf
 
-    def binding(self, currents: Complexes) -> str:
+    def binding(self, currents: Complex) -> str:
         """The names of the limits that `currents` reach."""
         names = [balls.name for balls in self.groups if balls.usage(currents).max() > 0.99]
         return " and ".join(names) or "the limits"
@@ -98,7 +99,7 @@ class Limits:
         """The limits on currents that will be multiplied by `gain`."""
         return Limits(tuple(replace(balls, radius=balls.radius / gain) for balls in self.groups))
 
-    def priced(self, cost: Cost, prices: Sequence[Reals] | None) -> Cost:
+    def priced(self, cost: Cost, prices: Sequence[Real] | None) -> Cost:
         """The Lagrangian, cost + sum of price (|T i|^2 - radius^2): never above `cost` within the limits."""
         if prices is None:
             return cost
@@ -109,13 +110,13 @@ class Limits:
         return Cost(matrix, cost.pull, constant)
 
 
-def lengths(vectors: Complexes) -> Reals:
+def lengths(vectors: Complex) -> Real:
     """(K,) the lengths of (K, C) vectors."""
-    length: Reals = np.sqrt(power(vectors).sum(axis=1))
+    length: Real = np.sqrt(power(vectors).sum(axis=1))
     return length
 
 
-def feed_limits(caps: Reals | None, norm: float | None, ports: int, phase_only: bool) -> list[Balls]:
+def feed_limits(caps: Real | None, norm: float | None, ports: int, phase_only: bool) -> list[Balls]:
     """Limits on each |i| and on the currents' norm [A]. With one amplitude, only the tightest counts."""
     whole = [] if norm is None else [Balls("power_budget", np.array([norm]))]
     if caps is None:

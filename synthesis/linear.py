@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy.linalg import blas, get_lapack_funcs
 from threadpoolctl import ThreadpoolController
 
-from .checks import Complexes, Reals
+from nearfocus.arrays import Complex, Real
 
 _THREADS_PAY_FROM = 600  # ports
 _BLOCK_ROWS = 2048
@@ -51,26 +51,26 @@ def threads_for(ports: int) -> AbstractContextManager[None]:
     return one_thread() if ports < _THREADS_PAY_FROM else nullcontext()
 
 
-def power(values: Complexes) -> Reals:
+def power(values: Complex) -> Real:
     """|values|^2, entry by entry."""
     squares = np.square(values.real)
     squares += np.square(values.imag)
     return squares
 
 
-def column_power(rows: Complexes) -> Reals:
+def column_power(rows: Complex) -> Real:
     """diag(rows^H rows)."""
     parts = np.ascontiguousarray(rows).view(np.float64)
-    sums: Reals = np.einsum("on,on->n", parts, parts)
+    sums: Real = np.einsum("on,on->n", parts, parts)
     return sums[::2] + sums[1::2]
 
 
-def adjoint_times(rows: Complexes, values: Complexes) -> Complexes:
+def adjoint_times(rows: Complex, values: Complex) -> Complex:
     """rows^H values, without a conjugated copy of `rows`."""
     return (values.conj() @ rows).conj()
 
 
-def gram(rows: Complexes, weights: Reals | None = None) -> Complexes:
+def gram(rows: Complex, weights: Real | None = None) -> Complex:
     """rows^H diag(weights) rows for weights of 0 or more, in blocks that bound the memory used."""
     upper = np.zeros((rows.shape[1],) * 2, dtype=np.complex128, order="F")
     for first in range(0, len(rows), _BLOCK_ROWS):
@@ -78,13 +78,13 @@ def gram(rows: Complexes, weights: Reals | None = None) -> Complexes:
         if weights is not None:
             block = block * np.sqrt(weights[first : first + _BLOCK_ROWS, None])
         upper = blas.zherk(1.0, block.T, beta=1.0, c=upper, overwrite_c=True)
-    full: Complexes = upper.conj()
+    full: Complex = upper.conj()
     full += upper.T
     full[np.diag_indices_from(full)] /= 2
     return np.ascontiguousarray(full)
 
 
-def plus_diagonal(matrix: NDArray[Any], diagonal: Reals | float) -> NDArray[Any]:
+def plus_diagonal(matrix: NDArray[Any], diagonal: Real | float) -> NDArray[Any]:
     """matrix + diag(diagonal), as a new array."""
     total = matrix.copy()
     total.flat[:: len(total) + 1] += diagonal
@@ -103,10 +103,10 @@ def solve_factored(factor: NDArray[Any], right: NDArray[Any]) -> NDArray[Any]:
     return solution
 
 
-def direction(values: Complexes) -> Complexes:
+def direction(values: Complex) -> Complex:
     """values / |values|, and 1 where they are 0."""
     size = np.abs(values)
-    unit: Complexes = np.divide(values, size, out=np.ones_like(values), where=size > 0)
+    unit: Complex = np.divide(values, size, out=np.ones_like(values), where=size > 0)
     return unit
 
 
@@ -116,15 +116,15 @@ def solve_positive(matrix: NDArray[Any], right: NDArray[Any]) -> NDArray[Any]:
     return np.linalg.lstsq(matrix, right)[0] if factor is None else solve_factored(factor, right)
 
 
-def inverse_factored(factor: Complexes) -> Complexes:
+def inverse_factored(factor: Complex) -> Complex:
     """The inverse of factor factor^H."""
     lower = get_lapack_funcs("potri", (factor,))(factor, lower=True)[0]
     return np.ascontiguousarray(lower + np.tril(lower, -1).conj().T)
 
 
 def conjugate_gradients(
-    times: Callable[[Complexes], Complexes], right: Complexes, diagonal: Reals, tolerance: float, steps: int
-) -> tuple[Complexes, bool]:
+    times: Callable[[Complex], Complex], right: Complex, diagonal: Real, tolerance: float, steps: int
+) -> tuple[Complex, bool]:
     """Solve (diag(diagonal) + times) x = right, preconditioned by `diagonal`; also whether it converged."""
     solution, residual = np.zeros_like(right), right.copy()
     heading = residual / diagonal

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from nearfocus.arrays import Complex, Mask, Real
+
 from . import checks
-from .checks import Complexes, Mask, Reals
 from .linear import column_power, power
 
 PAPER_ALPHA = 2.0
@@ -69,21 +70,19 @@ class Split:
         self.target = checks.target_field(target, len(self.z))
         self.impedance = checks.scalar("reference_impedance", impedance)
         self.focus: Mask = self.target != 0
-        self.penalty: Reals = checks.scalar("alpha", alpha, zero=True) * column_power(self.z[~self.focus])
+        self.penalty: Real = checks.scalar("alpha", alpha, zero=True) * column_power(self.z[~self.focus])
 
-    def metrics(self, currents: Complexes) -> Metrics:
+    def metrics(self, currents: Complex) -> Metrics:
         penalty = float(self.penalty @ power(currents))
         return measure(self.z @ currents, self.target, currents, penalty, self.impedance)
 
 
-def incident_power(currents: Complexes, impedance: float) -> float:
+def incident_power(currents: Complex, impedance: float) -> float:
     """The power [W] that Norton sources `currents` [A] behind `impedance` [ohm] send to the ports."""
     return impedance * float(power(currents).sum()) / 8
 
 
-def measure(
-    field: Complexes, target: Complexes, currents: Complexes, penalty: float, impedance: float
-) -> Metrics:
+def measure(field: Complex, target: Complex, currents: Complex, penalty: float, impedance: float) -> Metrics:
     """The metrics of a known field; `penalty` is the second term of equation (9)."""
     focus = target != 0
     error = power(field - target)

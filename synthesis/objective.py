@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from nearfocus.arrays import Complex, Mask, Real
+
 from . import checks
-from .checks import Complexes, Mask, Reals
 from .cost import Cost, MagnitudeCost
 from .linear import adjoint_times, column_power, gram, power
 
@@ -31,16 +32,16 @@ class Quality(NamedTuple):
     efficiency: float  # in proportion to `Metrics.efficiency`
 
 
-class Samples:
+class WeightedRows:
     """The field matrix, its weights and their Gram matrix."""
 
-    def __init__(self, z: Complexes, weights: Reals) -> None:
+    def __init__(self, z: Complex, weights: Real) -> None:
         self.z, self.weights = z, weights
         self.gram = gram(z, weights)
         self.strength = self.strength_of(weights > 0, self.gram)
         self.column_power = column_power(z)
 
-    def strength_of(self, counted: Mask, their_gram: Complexes) -> float:
+    def strength_of(self, counted: Mask, their_gram: Complex) -> float:
         """The strength of these rows with no weights, so that one heavy sample does not raise the ridge."""
         weights = self.weights[counted]
         if weights.min() == weights.max():
@@ -51,7 +52,7 @@ class Samples:
 class Focus:
     """One target on the samples."""
 
-    def __init__(self, samples: Samples, target: ArrayLike, dont_care: ArrayLike | None) -> None:
+    def __init__(self, samples: WeightedRows, target: ArrayLike, dont_care: ArrayLike | None) -> None:
         self.samples = samples
         self.target = checks.target_field(target, len(samples.z))
         self.ignored: Mask = checks.selection("dont_care", dont_care, len(samples.z), "row of z")
@@ -66,7 +67,7 @@ class Focus:
         self.constant = float(self.weights @ power(self.wanted))
 
     @cached_property
-    def _grams(self) -> tuple[Complexes, Complexes]:
+    def _grams(self) -> tuple[Complex, Complex]:
         """Of the focus, and of all the samples that count."""
         z, weights, counted = self.samples.z, self.samples.weights, self.samples.gram
         if self.ignored.any():
@@ -99,20 +100,20 @@ class Focus:
         strengths = mean * self.weights * np.abs(self.wanted)
         return MagnitudeCost(matrix, mean * self.pull, self.constant, self.rows, strengths)
 
-    def linear_term(self, currents: Complexes, free_phase: bool) -> float:
+    def linear_term(self, currents: Complex, free_phase: bool) -> float:
         """l in J(a currents) = q a^2 - 2 l a + constant. At a minimum with no limits, q = l."""
         if free_phase:
             return float((self.weights * np.abs(self.wanted)) @ np.abs(self.rows @ currents))
         return float(np.vdot(self.pull, currents).real)
 
-    def quality(self, currents: Complexes) -> Quality:
+    def quality(self, currents: Complex) -> Quality:
         size, wanted = np.abs(self.rows @ currents), np.abs(self.wanted)
         fitted = wanted * (size @ wanted) / (wanted @ wanted)
         ripple = np.linalg.norm(size - fitted) / np.linalg.norm(fitted)
         return Quality(float(ripple), float(size @ size / power(currents).sum()))
 
     @cached_property
-    def shadow_power(self) -> Reals:
+    def shadow_power(self) -> Real:
         """diag(eta^H eta) of equation (9)."""
         focus = self.target != 0
         rows = self.rows if focus.sum() == len(self.rows) else self.samples.z[focus]
@@ -123,7 +124,7 @@ def _ridge(balance: Balance) -> float:
     return max(balance.ridge, _LEAST_RIDGE * max(1.0, balance.shadow_weight))
 
 
-def _strength(gram_matrix: Complexes) -> float:
+def _strength(gram_matrix: Complex) -> float:
     """trace(G^2) / trace(G): the eigenvalue typical of the modes that carry power to the samples."""
     trace = float(gram_matrix.trace().real)
     return float(np.vdot(gram_matrix, gram_matrix).real) / trace if trace else 0.0

@@ -9,9 +9,10 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
+from nearfocus.arrays import Complex
+
 from . import checks
 from .bound import equal_amplitude_bound
-from .checks import Complexes
 from .cost import TikhonovCost
 from .linear import cholesky, power, solve_factored, threads_for
 from .metrics import PAPER_ALPHA, Split
@@ -79,7 +80,7 @@ def osrlsm(
     return Solution(currents, metrics, metrics.eps4, converged, _bound=partial(_bound, cost))
 
 
-def _least_squares(rows: Complexes, wanted: Complexes) -> Complexes:
+def _least_squares(rows: Complex, wanted: Complex) -> Complex:
     return np.asarray(np.linalg.lstsq(rows, wanted)[0], dtype=np.complex128)
 
 
@@ -93,14 +94,14 @@ def _well_conditioned(cost: TikhonovCost) -> bool:
     )
 
 
-def _minimum(cost: TikhonovCost) -> Complexes:
+def _minimum(cost: TikhonovCost) -> Complex:
     if _well_conditioned(cost) and (factor := cholesky(cost.written_out().matrix)) is not None:
         return solve_factored(factor, cost.pull)
     stacked = np.vstack([cost.rows, np.diag(np.sqrt(cost.penalty))])
     return _least_squares(stacked, np.concatenate([cost.wanted, np.zeros(len(cost.penalty))]))
 
 
-def _start(cost: TikhonovCost) -> Complexes:
+def _start(cost: TikhonovCost) -> Complex:
     """The SRLSM currents, to the few digits that a start needs."""
     if _well_conditioned(cost) and cost.pull.any():
         currents, converged = cost.near_minimum(1e-4)

@@ -5,7 +5,8 @@ import math
 import numpy as np
 from scipy.optimize import minimize
 
-from .checks import Complexes, Reals
+from nearfocus.arrays import Complex, Real
+
 from .cost import Found, Quadratic
 from .linear import direction, one_thread
 
@@ -13,14 +14,14 @@ MAX_ITERATIONS = 5000
 
 
 def optimise_phases(
-    cost: Quadratic, start: Complexes, *, ceiling: float = math.inf, tolerance: float = 1e-10
+    cost: Quadratic, start: Complex, *, ceiling: float = math.inf, tolerance: float = 1e-10
 ) -> Found:
     """L-BFGS from the phases of `start`, with the best amplitude up to `ceiling` found at each step."""
 
     def best_amplitude(quadratic: float, linear: float) -> float:
         return max(-ceiling, min(ceiling, linear / quadratic)) if quadratic > 0 else 0.0
 
-    def cost_and_slope(turns: Reals) -> tuple[float, Reals]:
+    def cost_and_slope(turns: Real) -> tuple[float, Real]:
         unit = np.exp(1j * (turns * stride))
         response, pull = cost.times(unit), cost.pull_at(unit)
         quadratic, linear = np.vdot(unit, response).real, np.vdot(pull, unit).real
@@ -42,8 +43,8 @@ def optimise_phases(
     return Found(cost.best_multiple(np.exp(1j * result.x * stride), ceiling), bool(converged))
 
 
-def _strides(cost: Quadratic, units: Complexes, amplitude: float) -> Reals:
+def _strides(cost: Quadratic, units: Complex, amplitude: float) -> Real:
     """Radians for each unit step: more for a port that the target and the other ports hold only weakly."""
     hold = np.abs(cost.pull_at(units) - amplitude * (cost.times(units) - cost.diagonal() * units))
-    strides: Reals = 1 / np.sqrt(hold / (hold.mean() or 1.0) + 0.1)
+    strides: Real = 1 / np.sqrt(hold / (hold.mean() or 1.0) + 0.1)
     return strides

@@ -3,11 +3,12 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from nearfocus.arrays import Complex
+
 from . import checks
-from .checks import Complexes
 
 
-def active_reflection(s_matrix: ArrayLike, currents: ArrayLike) -> Complexes:
+def active_reflection(s_matrix: ArrayLike, currents: ArrayLike) -> Complex:
     """(N,) the wave that leaves each port over the wave sent to it, (S i)_n / i_n.
 
     It is NaN at a port that is not driven, and can pass 1 in size at one that is driven weakly.
@@ -18,11 +19,11 @@ def active_reflection(s_matrix: ArrayLike, currents: ArrayLike) -> Complexes:
     """
     s = scattering_matrix(s_matrix)
     sent = checks.vector("currents", currents, len(s), "port of s_matrix")
-    reflection: Complexes = np.divide(s @ sent, sent, out=np.full_like(sent, np.nan), where=sent != 0)
+    reflection: Complex = np.divide(s @ sent, sent, out=np.full_like(sent, np.nan), where=sent != 0)
     return reflection
 
 
-def scattering_matrix(s_matrix: ArrayLike, ports: int | None = None) -> Complexes:
+def scattering_matrix(s_matrix: ArrayLike, ports: int | None = None) -> Complex:
     """A finite, square copy of `s_matrix`."""
     s = checks.numbers("s_matrix", s_matrix)
     if s.ndim != 2 or s.shape != (ports or len(s),) * 2:

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .charts import OneAmplitude, Unrestricted
-from .checks import Complexes
+from nearfocus.arrays import Complex
+
 from .constrained import minimise_within
+from .coordinates import OneAmplitude, Unrestricted
 from .cost import Cost, Found, MagnitudeCost
 from .free_phase import optimise_magnitudes
 from .lattice import quantise_phases, quantise_with_amplitudes
@@ -112,7 +113,7 @@ class Search:
             return self._under_ceiling(limits.headroom(direction(start)), start)
         return minimise_within(self.cost, limits, OneAmplitude(), start)
 
-    def _under_ceiling(self, ceiling: float, start: Complexes) -> Found:
+    def _under_ceiling(self, ceiling: float, start: Complex) -> Found:
         """Phase-only, where the one limit is on the common amplitude."""
         found = optimise_phases(self.cost, start, ceiling=ceiling)
         quadratic, linear = self.cost.terms(found.currents)

@@ -9,16 +9,17 @@ from functools import cache, partial
 import numpy as np
 from numpy.typing import ArrayLike
 
+from nearfocus.arrays import Complex
+
 from . import checks
 from .bound import equal_amplitude_bound
-from .checks import Complexes
 from .cost import Found
 from .defaults import RIDGE, SHADOW_WEIGHTS, choose_shadow_weight
+from .eigenbasis import Eigenbasis
 from .limits import KeepOut, Limits, feed_limits, field_limits
 from .linear import direction, power, threads_for
 from .metrics import PAPER_ALPHA, measure
-from .modes import Modes
-from .objective import Balance, Focus, Samples
+from .objective import Balance, Focus, WeightedRows
 from .reflection import active_reflection, scattering_matrix
 from .ripple import darkest_within
 from .search import Feed, Search
@@ -99,8 +100,8 @@ class Shaper:
 
         sample_weights = checks.sample_weights(weights, samples)
         with threads_for(ports):
-            self._samples = Samples(matrix.compress(self._live, axis=1), sample_weights)
-            self._modes = self._prepare()
+            self._samples = WeightedRows(matrix.compress(self._live, axis=1), sample_weights)
+            self._eigenbasis = self._prepare()
 
     def _set_balance(self, shadow_weight: float | None, ridge: float) -> None:
         self._shadow_weight = (
@@ -108,8 +109,8 @@ class Shaper:
         )
         self._ridge = checks.at_most("ridge", ridge, 1e9)
 
-    def _prepare(self) -> Modes | None:
-        return None if self._free_phase else Modes(self._samples)
+    def _prepare(self) -> Eigenbasis | None:
+        return None if self._free_phase else Eigenbasis(self._samples)
 
     def solve(self, target: ArrayLike, *, dont_care: ArrayLike | None = None) -> ShapedSolution:
         """The currents for one (O,) target [V/m]; see `shape`."""
@@ -134,7 +135,7 @@ class Shaper:
 
     def _chosen_design(self, focus: Focus) -> _Design:
         """The design at the point of the trade-off that the options pick."""
-        quick = None if self._modes is None else self._modes.solver(focus)
+        quick = None if self._eigenbasis is None else self._eigenbasis.solver(focus)
 
         @cache
         def ideal(balance: Balance) -> Found:
@@ -185,7 +186,7 @@ class Shaper:
 
     def _report(self, focus: Focus, design: _Design) -> ShapedSolution:
         live = design.gain * design.found.currents
-        currents: Complexes = np.zeros(len(self._live), dtype=np.complex128)
+        currents: Complex = np.zeros(len(self._live), dtype=np.complex128)
         currents[self._live] = live
         field = self._samples.z @ live
         target = np.abs(focus.target) * direction(field) if self._free_phase else focus.target

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from nearfocus.arrays import Real
+
 from . import checks
-from .checks import Reals
 from .defaults import RIDGE
 from .limits import KeepOut
 from .shaper import OneOffShaper, Shaper
@@ -117,12 +118,12 @@ class TradeOff:
         incident_power: (R, S) that brings the focus to the target [W].
     """
 
-    ridges: Reals
-    shadow_weights: Reals
-    contrast_db: Reals
-    efficiency: Reals
-    ripple: Reals
-    incident_power: Reals
+    ridges: Real
+    shadow_weights: Real
+    contrast_db: Real
+    efficiency: Real
+    ripple: Real
+    incident_power: Real
 
 
 def trade_off(
@@ -161,7 +162,7 @@ def trade_off(
     return TradeOff(rows, columns, *figures)
 
 
-def _axis(name: str, values: ArrayLike) -> Reals:
+def _axis(name: str, values: ArrayLike) -> Real:
     axis = np.atleast_1d(checks.non_negative(name, values))
     if axis.ndim != 1 or not axis.size:
         raise ValueError(f"{name} must be a list of at least one number, not of shape {axis.shape}")

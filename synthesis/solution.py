@@ -6,7 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from .checks import Complexes
+from nearfocus.arrays import Complex
+
 from .metrics import Metrics
 
 
@@ -33,7 +34,7 @@ class Solution:
         converged: False if an iteration stopped at its limit; a SynthesisWarning says so too.
     """
 
-    currents: Complexes = field(repr=False)
+    currents: Complex = field(repr=False)
     metrics: Metrics
     cost: float
     converged: bool = True
@@ -68,7 +69,7 @@ class ShapedSolution(Solution):
     shadow_weight: float
     ridge: float
     keep_out_peaks: tuple[float, ...]
-    active_reflection: Complexes | None = field(repr=False)
+    active_reflection: Complex | None = field(repr=False)
 
 
 def warn_unconverged(solver: str, stacklevel: int = 3) -> None:

@@ -5,15 +5,16 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from nearfocus.arrays import Mask, Real
+
 from . import checks
-from .checks import Mask, Reals
 
 
-def _box(x: Reals, y: Reals, width: float, height: float) -> Mask:
+def _box(x: Real, y: Real, width: float, height: float) -> Mask:
     return (np.abs(x) <= width / 2) & (np.abs(y) <= height / 2)
 
 
-_REGIONS: dict[str, Callable[[Reals, Reals], Mask]] = {
+_REGIONS: dict[str, Callable[[Real, Real], Mask]] = {
     "devices": lambda x, y: (
         _box(x + 2, y - 2, 2, 2) | ((x - 2) ** 2 + (y - 1.75) ** 2 <= 1.25**2) | _box(x, y + 2.25, 4, 1.5)
     ),
@@ -24,7 +25,7 @@ _REGIONS: dict[str, Callable[[Reals, Reals], Mask]] = {
 BENCHMARK_TARGETS = tuple(_REGIONS)
 
 
-def benchmark_target(name: str) -> tuple[Reals, Reals]:
+def benchmark_target(name: str) -> tuple[Real, Real]:
     """One of "devices", "spots", "ring" and "ell", on the paper's table.
 
     The table is 8 wavelengths square, 12 from the array, and sampled every quarter wavelength.

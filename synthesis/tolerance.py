@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from nearfocus.arrays import Complex, Real
+
 from . import checks
-from .checks import Complexes, Reals
 from .linear import column_power, power, threads_for
 from .metrics import PAPER_ALPHA, Split
 
@@ -28,16 +29,16 @@ class ToleranceAnalysis:
         contrast_db: (L, trials) the contrast in each trial [dB]; None with no shadow.
     """
 
-    amplitude_error: Reals
-    gain_error: Reals
-    phase_error: Reals
+    amplitude_error: Real
+    gain_error: Real
+    phase_error: Real
     nominal: float
-    errors: Reals
-    expected: Reals
-    contrast_db: Reals | None
+    errors: Real
+    expected: Real
+    contrast_db: Real | None
 
     @property
-    def growth(self) -> Reals:
+    def growth(self) -> Real:
         """(L, trials) relative growth of the error, (error - nominal) / nominal: the paper's Fig. 4."""
         if self.nominal == 0:
             raise ValueError("the undisturbed error is 0, so it has no relative growth; use `errors`")
@@ -118,7 +119,7 @@ def tolerance_analysis(
     )
 
 
-def _levels(**errors: ArrayLike) -> Reals:
+def _levels(**errors: ArrayLike) -> Real:
     """The errors side by side, (L, 3)."""
     columns = {name: np.atleast_1d(checks.non_negative(name, value)) for name, value in errors.items()}
     count = max(len(column) for column in columns.values())
@@ -129,16 +130,16 @@ def _levels(**errors: ArrayLike) -> Reals:
 
 
 def _draw(
-    currents: Complexes, spread: Reals, phase_error: float, trials: int, random: np.random.Generator
-) -> Complexes:
+    currents: Complex, spread: Real, phase_error: float, trials: int, random: np.random.Generator
+) -> Complex:
     in_amplitude, in_phase = random.standard_normal((2, trials, len(currents)))
     amplitudes = np.abs(currents) + spread * in_amplitude
-    drawn: Complexes = amplitudes * np.exp(1j * (np.angle(currents) + phase_error * in_phase))
+    drawn: Complex = amplitudes * np.exp(1j * (np.angle(currents) + phase_error * in_phase))
     return drawn
 
 
-def _contrast_db(intensity: Reals, split: Split) -> Reals:
+def _contrast_db(intensity: Real, split: Split) -> Real:
     lit, dark = (intensity @ part / max(part.sum(), 1) for part in (split.focus, ~split.focus))
     with np.errstate(divide="ignore", invalid="ignore"):
-        decibels: Reals = 10 * np.log10(lit / dark)
+        decibels: Real = 10 * np.log10(lit / dark)
     return decibels

@@ -8,7 +8,8 @@ import math
 import numpy as np
 from scipy.special import spherical_jn
 
-from .common import Real
+from nearfocus.arrays import Real
+
 from .harmonics import near_field_gain_db
 
 POOR_DB = -20.0  # an estimate above this is warned of

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nearfocus.arrays import Complex, Real, positive
+from nearfocus.constants import wavenumber
+
 from . import accuracy
-from .common import Complex, Real, positive, wavenumber
 from .fourier import project
 from .grids import SphereGrid
 from .harmonics import MAX_ORDER, degree_power, mode_count

@@ -5,7 +5,8 @@ import math
 import numpy as np
 import scipy.fft
 
-from .common import Complex, Real
+from nearfocus.arrays import Complex, Real
+
 from .grids import SphereGrid
 from .harmonics import legendre, mode_count, negative_m_sign, order_of, rows_of
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import roots_legendre
 
-from .common import Real, real_array
+from nearfocus.arrays import Real, real_array
 
 _TOLERANCE = 2e-3  # of a step: angles may have been rounded for print
 

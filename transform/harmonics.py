@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from .common import Complex, Real
+from nearfocus.arrays import Complex, Real
 
 MAX_ORDER = 500  # a table of Legendre functions then takes about 1 GB
 

@@ -8,10 +8,12 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from nearfocus.arrays import Complex, Real, complex_array, real_array
+from nearfocus.constants import FREE_SPACE_IMPEDANCE, wavenumber
+from nearfocus.files import PathLike
+
 from . import accuracy, storage
-from .common import FREE_SPACE_IMPEDANCE, Complex, Real, complex_array, real_array, wavenumber
 from .expansion import Expansion, expand
-from .files import PathLike
 from .fourier import far_field
 from .grids import equiangular
 from .harmonics import degree_power, order_of

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from .common import Complex, Real
+from nearfocus.arrays import Complex, Real
+
 from .harmonics import legendre, negative_m_sign, order_of, outgoing_waves, rows_of
 
 _BLOCK_COLUMNS = 256

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from .common import Complex, Real
+from nearfocus.arrays import Complex, Real
+
 from .harmonics import mode_count, mode_numbers, order_of
 
 

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .common import FREE_SPACE_IMPEDANCE, Real, complex_array, positive, real_array
+from nearfocus.arrays import Real, complex_array, positive, real_array
+from nearfocus.constants import FREE_SPACE_IMPEDANCE
+
 from .grids import SphereGrid
 from .ports import PortSet
 

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .common import SPEED_OF_LIGHT, Complex, Real, complex_array, positive, real_array
+from nearfocus.arrays import Complex, Real, complex_array, positive, real_array
+from nearfocus.constants import SPEED_OF_LIGHT
 
 
 class PortSet:

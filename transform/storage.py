@@ -10,10 +10,12 @@ from typing import Any
 import h5py
 import numpy as np
 
+from nearfocus.arrays import Complex, complex_array, positive, real_array
+from nearfocus.constants import wavenumber
+from nearfocus.files import replacing
+
 from .accuracy import safe_distance
-from .common import Complex, complex_array, positive, real_array, wavenumber
 from .expansion import Expansion
-from .files import replacing
 from .harmonics import mode_count, mode_numbers, near_field_gain_db, order_of
 from .ports import PortSet
 
@@ -45,7 +47,7 @@ def read(path: Path, frequency: float | None) -> tuple[PortSet, Expansion]:
         return _read_model(_choose(groups, frequency))
 
 
-def frequencies(path: Path) -> list[float]:
+def stored_frequencies(path: Path) -> list[float]:
     """[Hz] of the models in a file, in its order."""
     with _opened(path) as groups:
         return [float(group.attrs["frequency"]) for group in groups]

@@ -1,0 +1,1 @@
+"""Studies, reports and commands, on top of all the stages."""

@@ -3,16 +3,10 @@
 import platform
 from importlib import metadata
 
-
-def own_version() -> str:
-    """The installed version of nearfocus."""
-    try:
-        return metadata.version("nearfocus")
-    except metadata.PackageNotFoundError:
-        return "unknown"
+from nearfocus import __version__
 
 
 def software() -> dict[str, str]:
     """Versions of nearfocus and of what computes its numbers."""
     libraries = {name: metadata.version(name) for name in ("numpy", "scipy")}
-    return {"nearfocus": own_version(), "python": platform.python_version(), **libraries}
+    return {"nearfocus": __version__, "python": platform.python_version(), **libraries}

@@ -8,11 +8,11 @@ import pytest
 
 from nearfocus.geometry import MESH_PRESETS
 from nearfocus.simulate import agreement, simulated_setup
-from nearfocus.simulate.settings import Settings
+from nearfocus.simulate.settings import CampaignSettings
 from nearfocus.synthesis import benchmark_target, osrlsm
 from nearfocus.transform import ArrayModel
 from nearfocus.workflow.cli import main
-from nearfocus.workflow.study import load_study
+from nearfocus.workflow.study.study import load_study
 
 HERE = Path(__file__).parent
 
@@ -31,12 +31,12 @@ def probes():
 def test_the_model_predicts_the_probes(model, probes):
     predicted, probed = model.field_matrix(probes["points"]) @ probes["asked"], probes["field"][:, 1]
     raw, aligned, _ = agreement(predicted, probed)
-    assert aligned <= -25
-    assert raw <= -15
+    assert aligned <= -41
+    assert raw <= -18.5
 
     focus = benchmark_target("devices")[1] != 0
     ours, theirs = (np.mean(abs(e[focus]) ** 2) / np.mean(abs(e[~focus]) ** 2) for e in (predicted, probed))
-    assert abs(10 * np.log10(ours / theirs)) <= 0.5
+    assert abs(10 * np.log10(ours / theirs)) <= 0.06
 
 
 def test_the_probes_are_of_the_papers_phase_only_solution(model, probes):
@@ -61,7 +61,7 @@ def test_each_frequency_is_coupled_passive_and_reciprocal(frequency):
 
 def test_the_example_study_is_the_one_that_made_it(model):
     study = load_study(HERE.parents[1] / "examples/paper.toml")
-    settings = Settings(study.array, MESH_PRESETS[study.mesh], tuple(sorted(study.frequencies)))
+    settings = CampaignSettings(study.array, MESH_PRESETS[study.mesh], tuple(sorted(study.frequencies)))
     assert model.provenance["campaign"]["key"] == settings.key
     assert simulated_setup(model) == (settings.array, settings.quality)
     assert "examples/paper.toml" in model.provenance["regenerate"]

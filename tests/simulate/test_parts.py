@@ -13,11 +13,11 @@ from nearfocus.simulate.port_run import PortResult, require_power_balance
 from nearfocus.simulate.probes import interpolate
 from nearfocus.simulate.pulse import Pulse, Resonance
 from nearfocus.simulate.resources import run_memory, usable_cores, usable_memory
-from nearfocus.simulate.settings import Settings
+from nearfocus.simulate.settings import CampaignSettings
 from nearfocus.simulate.tuning import closed_form_patch
 from support.campaigns import ROW
 
-DRAFT = Settings(ROW, MESH_PRESETS["draft"], (2.45e9,))
+DRAFT = CampaignSettings(ROW, MESH_PRESETS["draft"], (2.45e9,))
 
 
 def test_the_pulses_spectrum_is_that_of_its_formula_and_vanishes_on_the_pole():

@@ -13,7 +13,7 @@ from nearfocus.simulate.convergence import study_convergence
 from nearfocus.simulate.far_field import far_field
 from nearfocus.simulate.port_run import port_scene, power_shares, require_drive, run_port
 from nearfocus.simulate.ports import PortSignals
-from nearfocus.simulate.settings import Settings
+from nearfocus.simulate.settings import CampaignSettings
 from nearfocus.simulate.solver import run_scene, run_until_rung_down
 from nearfocus.simulate.store import Store, stores_under
 from support.campaigns import ROW, WAVELENGTH
@@ -70,7 +70,7 @@ def test_the_echoes_shorten_a_run_without_changing_its_result(store, tmp_path):
 
 def test_a_lossless_patch_radiates_what_it_accepts(tmp_path):
     array = PatchArray(2.45e9, ((0, 0),), Patch(0.036, 0.026, 0.005), Substrate(0.003, 4.62, 0))
-    store = Store.under(tmp_path, Settings(array, MESH_PRESETS["standard"], (2.45e9,)))
+    store = Store.under(tmp_path, CampaignSettings(array, MESH_PRESETS["standard"], (2.45e9,)))
     store.create()
     store.compute(0)
     accepted, radiated = power_shares(store.settings, store.result(0))

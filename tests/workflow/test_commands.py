@@ -14,9 +14,12 @@ import pytest
 from nearfocus import simulate
 from nearfocus.geometry import MESH_PRESETS, Patch, Substrate
 from nearfocus.transform import ArrayModel
-from nearfocus.workflow import console, figures_field, methods, outputs, simulation_stage, verification
+from nearfocus.workflow import console
 from nearfocus.workflow.cli import main
-from nearfocus.workflow.study import load_study
+from nearfocus.workflow.design import methods
+from nearfocus.workflow.pipeline import outputs, simulation, verification
+from nearfocus.workflow.report import figures_field
+from nearfocus.workflow.study.study import load_study
 from support.workflow_models import PretendVerify, huygens_model, paper_sized_model, small_model
 from support.workflow_studies import ON_GEOMETRY, ON_MODEL, SPOT, TABLE, command, read_summary, write_study
 
@@ -29,8 +32,8 @@ def stages(monkeypatch):
     simulated = []
     record = SimpleNamespace(simulated=simulated, verify=PretendVerify(0.99))
     monkeypatch.setattr(simulate, "verify", record.verify)
-    monkeypatch.setattr(simulation_stage, "ensure_model", lambda *job: simulated.append(job) or small_model())
-    monkeypatch.setattr(simulation_stage, "existing_model", lambda *_: small_model() if simulated else None)
+    monkeypatch.setattr(simulation, "ensure_model", lambda *job: simulated.append(job) or small_model())
+    monkeypatch.setattr(simulation, "existing_model", lambda *_: small_model() if simulated else None)
     monkeypatch.setattr(outputs.Outputs, "_pictures", [])
     monkeypatch.setattr(methods, "trade_off", lambda _: None)
     monkeypatch.setattr(figures_field, "verification_figures", lambda *_: [])

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from nearfocus import synthesis
-from nearfocus.workflow import methods
-from nearfocus.workflow.design import design
-from nearfocus.workflow.problem import pose
-from nearfocus.workflow.schema_method import MethodTable
-from nearfocus.workflow.study import load_study
-from nearfocus.workflow.summary import summarise
+from nearfocus.workflow.design import methods
+from nearfocus.workflow.design.design import design
+from nearfocus.workflow.design.problem import pose
+from nearfocus.workflow.report.summary import summarise
+from nearfocus.workflow.study.schema_method import MethodTable
+from nearfocus.workflow.study.study import load_study
 from support.workflow_models import WAVELENGTH, huygens_field, huygens_model, small_model
 from support.workflow_studies import ON_GEOMETRY, ON_MODEL, TABLE, study_of, write_study
 

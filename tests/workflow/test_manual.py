@@ -9,9 +9,9 @@ from PIL import Image
 
 from nearfocus.geometry import Patch, Substrate
 from nearfocus.transform import ArrayModel
-from nearfocus.workflow import schema
-from nearfocus.workflow.schema_base import Table, _tables
-from nearfocus.workflow.study import load_study
+from nearfocus.workflow.study import schema
+from nearfocus.workflow.study.schema_base import TomlTable, _tables
+from nearfocus.workflow.study.study import load_study
 from support.workflow_models import small_model
 from support.workflow_studies import SPOT, write_study
 
@@ -37,8 +37,8 @@ def test_every_example_is_a_valid_study(tmp_path, monkeypatch, text):
 
 
 def test_every_key_of_a_study_is_documented():
-    keys = {key for table in _tables(Table) for key in table.model_fields}
-    assert schema.Settings.model_fields.keys() <= keys <= words_in_code(STUDY_PAGE)
+    keys = {key for table in _tables(TomlTable) for key in table.model_fields}
+    assert schema.StudySettings.model_fields.keys() <= keys <= words_in_code(STUDY_PAGE)
 
 
 def test_the_documented_defaults_are_the_geometrys():

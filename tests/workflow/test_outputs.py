@@ -12,8 +12,9 @@ from matplotlib import colormaps
 from PIL import Image
 
 from nearfocus import simulate
-from nearfocus.workflow import figures_array, simulation_stage
-from nearfocus.workflow.design import design
+from nearfocus.workflow.design.design import design
+from nearfocus.workflow.pipeline import simulation
+from nearfocus.workflow.report import figures_array
 from support.workflow_browser import CHROMIUM, chromium
 from support.workflow_models import WAVELENGTH, PretendVerify, huygens_field, huygens_model, small_model
 from support.workflow_studies import (
@@ -52,7 +53,7 @@ def out(tmp_path_factory):
     """A verified run, whose "probes" are the closed form times 0.98."""
     folder = tmp_path_factory.mktemp("run")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(simulation_stage, "ensure_model", lambda *_: huygens_model(port_names=PORT_NAMES))
+        patch.setattr(simulation, "ensure_model", lambda *_: huygens_model(port_names=PORT_NAMES))
         patch.setattr(simulate, "verify", PretendVerify(0.98))
         assert command("run", write_study(folder, STUDY)) == 0
     return folder / "out"

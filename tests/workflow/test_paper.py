@@ -8,7 +8,7 @@ import pytest
 from nearfocus.synthesis import benchmark_target
 from nearfocus.transform import ArrayModel
 from nearfocus.workflow.cli import main
-from nearfocus.workflow.paper import FILES
+from nearfocus.workflow.paper.reproduction import FILES
 from support.workflow_models import WAVELENGTH, huygens_field, paper_sized_model
 
 

@@ -8,7 +8,7 @@ import pytest
 from nearfocus.geometry import Patch, Substrate
 from nearfocus.synthesis import BENCHMARK_TARGETS, benchmark_target
 from nearfocus.transform import ArrayModel
-from nearfocus.workflow.study import load_study
+from nearfocus.workflow.study.study import load_study
 from support.workflow_models import WAVELENGTH, small_model
 from support.workflow_studies import ON_MODEL, SPOT, study_of
 

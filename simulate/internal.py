@@ -1,0 +1,31 @@
+"""What the other stages use of `simulate` beyond its public names. It may change in any release."""
+
+from .campaign import store_of
+from .convergence import Errors, study_convergence
+from .files import locked
+from .local import share_out
+from .pilot import run_pilot
+from .plan import seconds_of_runs
+from .resources import require_memory, run_memory, usable_cores, usable_memory
+from .solver import HOW_TO_INSTALL, find_solver
+from .status import status_of
+from .store import CAMPAIGNS, stores_under
+
+__all__ = [
+    "CAMPAIGNS",
+    "HOW_TO_INSTALL",
+    "Errors",
+    "find_solver",
+    "locked",
+    "require_memory",
+    "run_memory",
+    "run_pilot",
+    "seconds_of_runs",
+    "share_out",
+    "status_of",
+    "store_of",
+    "stores_under",
+    "study_convergence",
+    "usable_cores",
+    "usable_memory",
+]

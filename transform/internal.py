@@ -1,0 +1,29 @@
+"""What the other stages use of `transform` beyond its public names. It may change in any release."""
+
+from .accuracy import estimate_kr, least_grid_order
+from .fourier import far_field, project
+from .grids import SphereGrid, gauss_legendre
+from .harmonics import MAX_ORDER, degree_power, mode_count, mode_numbers, order_of, rows_of
+from .model import polarisation_vector
+from .operators import from_vector_modes, to_vector_modes
+from .storage import builtin_files, stored_frequencies
+
+__all__ = [
+    "MAX_ORDER",
+    "SphereGrid",
+    "builtin_files",
+    "degree_power",
+    "estimate_kr",
+    "far_field",
+    "from_vector_modes",
+    "gauss_legendre",
+    "least_grid_order",
+    "mode_count",
+    "mode_numbers",
+    "order_of",
+    "polarisation_vector",
+    "project",
+    "rows_of",
+    "stored_frequencies",
+    "to_vector_modes",
+]

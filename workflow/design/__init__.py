@@ -1,0 +1,1 @@
+"""A study solved: its currents, and what can be said of them."""

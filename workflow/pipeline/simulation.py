@@ -1,0 +1,209 @@
+"""A study's campaign: planning it, running it, and writing its model and Touchstone file."""
+
+import math
+import shlex
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from nearfocus.files import replacing
+from nearfocus.geometry import MESH_PRESETS, GeometryError, PatchArray
+from nearfocus.geometry.internal import build_mesh
+from nearfocus.simulate import Campaign, SimulationError, Slurm
+from nearfocus.simulate.internal import (
+    CAMPAIGNS,
+    locked,
+    require_memory,
+    run_memory,
+    seconds_of_runs,
+    share_out,
+    store_of,
+)
+from nearfocus.transform import ArrayModel, save_models
+from nearfocus.workflow import console, folder
+from nearfocus.workflow.study.schema_base import StudyError
+from nearfocus.workflow.study.study import Study
+
+MODEL = "model.h5"
+_MARK = "nearfocus campaign"
+
+
+def array_of(study: Study) -> PatchArray:
+    if study.array is None:
+        raise StudyError(
+            study.path, ("model", "this study names a ready model, so it has no array to simulate")
+        )
+    return study.array
+
+
+@contextmanager
+def blaming(study: Study) -> Iterator[None]:
+    """Name the study and its key in the errors of meshing."""
+    try:
+        yield
+    except GeometryError as error:
+        key = "layout" if error.field == "positions" else error.field
+        raise StudyError(study.path, (key, error.reason)) from None
+
+
+def _campaign_key(path: Path) -> str | None:
+    """Of a simulated model; "" for a model from elsewhere, and None for no readable model."""
+    try:
+        campaign = ArrayModel.load(path).provenance.get("campaign")
+    except ValueError:
+        return None
+    key = str(campaign.get("key")) if isinstance(campaign, dict) else ""
+    return key if key.isalnum() else ""
+
+
+def _is_our_touchstone(path: Path) -> bool:
+    with path.open("rb") as file:
+        return _MARK.encode() in file.read(256)
+
+
+class Simulation:
+    """The options override the study's [cluster] table."""
+
+    def __init__(
+        self,
+        study: Study,
+        out: Path,
+        *,
+        jobs: int | None = None,
+        shard: tuple[int, int] | None = None,
+        backend: str | None = None,
+    ) -> None:
+        self._study, self._out, cluster = study, out, study.cluster
+        self._jobs, self._shard = jobs or cluster.jobs, shard or (1, 1)
+        self._campaign = Campaign(array_of(study), out, mesh=study.mesh, frequencies=study.frequencies)
+        self._store = store_of(self._campaign)
+        self._touchstone = out / f"array.s{array_of(study).ports}p"
+        with blaming(study):
+            self._mesh = self._store.settings.mesh
+        self.slurm = None
+        if shard is None and (backend or cluster.backend) == "slurm":
+            self.slurm = Slurm(
+                partition=cluster.partition,
+                account=cluster.account,
+                minutes=cluster.minutes,
+                memory_bytes=cluster.memory_bytes,
+                setup=cluster.setup,
+                jobs=self._jobs,
+            )
+
+    def show_plan(self) -> None:
+        """Print what is left to do, and refuse it if it cannot fit in memory."""
+        settings, mesh = self._store.settings, self._mesh
+        ports = self._store.missing(self._shard)
+        derived = settings.array.ports - len(settings.runs)
+        seconds = seconds_of_runs(settings, ports)
+        if self.slurm is None:
+            at_once, threads = share_out(mesh, len(ports), self._jobs)
+            where = f"{at_once} at once on this machine"
+        else:
+            at_once, threads = min(self._jobs or len(ports), len(ports)) or 1, 1
+            where = f"if Slurm runs {at_once} at once"
+        wall = math.ceil(len(ports) / at_once) * sum(seconds) / max(len(ports), 1) / math.sqrt(threads)
+        console.say(
+            f"Mesh:   {self._study.mesh}, {' x '.join(map(str, mesh.shape))} = {mesh.cells:,} cells\n"
+            f"Memory: about {run_memory(mesh) / 1e9:,.2f} GB a run\n"
+            f"Runs:   {len(settings.runs)} for {settings.array.ports} ports ({derived} by mirror symmetry), "
+            f"{len(ports)} to make\n"
+            f"Time:   roughly {_roughly(wall)}, {where}; {_roughly(sum(seconds))} of one core"
+        )
+        if ports and (self.slurm is None or self.slurm.memory_bytes):
+            with blaming(self._study):
+                require_memory(mesh, self.slurm.memory_bytes if self.slurm else None)
+
+    def run(self, *, wait: bool = True) -> ArrayModel | None:
+        """Make the runs and collect them. None while other shards or Slurm jobs have yet to finish."""
+        if (model := self.model()) is not None:
+            console.say(f"The array is simulated: {self._out / MODEL}, {self._touchstone}")
+            return model
+        self._claim()
+        self.show_plan()
+        with console.progress("Simulating ports") as progress:
+            if self.slurm is None:
+                self._campaign.run(jobs=self._jobs, shard=self._shard, progress=progress)
+            else:
+                self._campaign.submit(self.slurm, wait=wait, progress=progress)
+        if (model := self.model()) is not None:
+            console.say(f"Wrote {self._out / MODEL} and {self._touchstone}")
+        else:
+            console.say(
+                f"{len(self._store.missing())} runs are left to {'Slurm' if self.slurm else 'other shards'}. "
+                f"Follow them with `nearfocus status {shlex.quote(str(self._out))}`, and run `simulate` "
+                "again to collect them."
+            )
+        return model
+
+    def model(self) -> ArrayModel | None:
+        """The model of this very array, collected now if need be; None if the campaign is not finished."""
+        path = self._out / MODEL
+        current = _campaign_key(path) == self._store.settings.key
+        if not (current and self._touchstone.exists()) and self._campaign.finished:
+            self._collect()
+        elif not current:
+            return None
+        return ArrayModel.load(path, self._study.frequencies[0])
+
+    def _claim(self) -> None:
+        folder.claim(self._out, [])
+        foreign = _campaign_key(self._out / MODEL) == "" and self._out / MODEL
+        if self._touchstone.exists() and not _is_our_touchstone(self._touchstone):
+            foreign = self._touchstone
+        if foreign:
+            raise ValueError(
+                f"{foreign} did not come from a simulation; move it, or name another folder with -o"
+            )
+
+    def _collect(self) -> None:
+        self._claim()
+        models, network = self._campaign.models(), self._campaign.network()
+        key, path = self._store.settings.key, self._out / MODEL
+        with locked(self._out / CAMPAIGNS / "collect.lock", wait=True):
+            if path.exists() and (old_key := _campaign_key(path)) != key:
+                shelf = self._out / CAMPAIGNS / (old_key or "unreadable")
+                shelf.mkdir(exist_ok=True)
+                for old in (*filter(_is_our_touchstone, self._out.glob("array.s*p")), path):
+                    old.replace(shelf / old.name)
+            network.comments = f" {_MARK} {key}, {models[0].provenance['solver']}"
+            text = network.write_touchstone(
+                return_string=True, skrf_comment=False, format_spec_A="{:.6e}", format_spec_B="{:.6e}"
+            )
+            with replacing(self._touchstone) as scratch:
+                scratch.write_text(text, encoding="utf-8")
+            save_models(path, models)
+
+
+def _roughly(seconds: float) -> str:
+    if seconds < 100:
+        return f"{math.ceil(seconds)} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:,.1f} h"
+
+
+def ensure_model(study: Study, out: Path) -> ArrayModel:
+    """The study's model, simulated first if `out` lacks it."""
+    model = Simulation(study, out).run()
+    if model is None:
+        raise SimulationError(f"the campaign in {out} is not finished; see `nearfocus status`")
+    return model
+
+
+def require_room_to_verify(study: Study, out: Path) -> None:
+    """Refuse a verification that cannot fit in memory now, before a campaign is spent on it."""
+    if not Campaign(array_of(study), out, mesh=study.mesh, frequencies=study.frequencies).finished:
+        points = np.concatenate([target.points for target in study.targets])
+        try:
+            require_memory(build_mesh(array_of(study), MESH_PRESETS[study.mesh], points))
+        except GeometryError as error:
+            if error.field != "mesh":
+                return  # the campaign will name it
+            cause = f"{error.reason}. To go without a verification, set enabled = false under [verification]"
+            raise StudyError(study.path, ("verification", cause)) from None
+
+
+def existing_model(study: Study, out: Path) -> ArrayModel | None:
+    return Simulation(study, out).model()

@@ -1,0 +1,1 @@
+"""A design as figures, tables, a summary and a page."""

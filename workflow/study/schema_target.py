@@ -1,0 +1,171 @@
+"""The study file's [target] and [[keep_out]] tables. Values are SI once read."""
+
+from typing import Annotated, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from .limits import MAX_CORNERS, MAX_SHAPES
+from .schema_base import (
+    Angle,
+    FieldStrength,
+    File,
+    KeyProblem,
+    LengthUnit,
+    Number,
+    Point2,
+    Point3,
+    Size,
+    Size2,
+    Size3,
+    TomlTable,
+    as_list,
+    by_type,
+    one_of,
+    written,
+)
+
+NonNegative = Annotated[Number, Field(ge=0, le=1e9)]
+
+
+class Shape(TomlTable):
+    """Something painted on a target plane. Later shapes cover earlier ones."""
+
+    name: str = ""
+    level: NonNegative = 1.0
+    phase: Angle = 0.0
+    weight: NonNegative = 1.0
+
+
+class Placed(Shape):
+    centre: Point2 = written([0, 0])
+    rotation: Angle = 0.0
+
+
+class Disc(Placed):
+    radius: Size
+
+
+class Rectangle(Placed):
+    size: Size2
+
+
+class Ring(Placed):
+    inner_radius: Size
+    outer_radius: Size
+
+    @model_validator(mode="after")
+    def _has_width(self) -> Self:
+        if self.inner_radius >= self.outer_radius:
+            raise KeyProblem("inner_radius", "must be less than outer_radius")
+        return self
+
+
+class Polygon(Placed):
+    corners: Annotated[list[Point2], Field(min_length=3, max_length=MAX_CORNERS)]
+
+
+class Text(Placed):
+    text: Annotated[str, Field(max_length=200)]
+    height: Size
+
+
+class Image(Placed):
+    file: File
+    width: Size | None = None
+    height: Size | None = None
+    focus: Annotated[str, one_of("auto", "light", "dark", "opaque")] = "auto"
+
+    @model_validator(mode="after")
+    def _has_size(self) -> Self:
+        if self.width is None and self.height is None:
+            raise KeyProblem("width", "missing; give the picture's physical width, its height, or both")
+        return self
+
+
+class Devices(Shape):
+    file: File
+    radius: Size | None = None
+    unit: LengthUnit | None = None
+
+
+class Benchmark(Shape):
+    pattern: Annotated[str, one_of("devices", "spots", "ring", "ell")]
+
+
+SHAPES: dict[str, type[TomlTable]] = {
+    table.__name__.lower(): table
+    for table in (Disc, Rectangle, Ring, Polygon, Text, Image, Devices, Benchmark)
+}
+
+
+class NamedTarget(TomlTable):
+    name: str = ""
+    amplitude: FieldStrength = written("1 V/m")
+
+
+class PlaneTarget(NamedTarget):
+    """A sampled rectangle parallel to the array."""
+
+    heading = "under [target]"
+    height: Size = written("12 wavelengths")
+    size: Size2 = written("8 wavelengths")
+    centre: Point2 = written([0, 0])
+    step: Size = written("0.25 wavelengths")
+    shapes: Annotated[
+        list[Annotated[Shape, by_type(SHAPES)]], BeforeValidator(as_list), Field(max_length=MAX_SHAPES)
+    ] = written([])
+
+
+class Sample(TomlTable):
+    name: str = ""
+    position: Point3
+    level: NonNegative = 1.0
+    phase: Angle = 0.0
+    weight: NonNegative = 1.0
+
+
+class PointsTarget(NamedTarget):
+    """Samples anywhere in space, listed in the study or in a CSV file."""
+
+    points: list[Sample] = written([])
+    file: File | None = None
+    unit: LengthUnit | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if bool(self.points) == (self.file is not None):
+            raise KeyProblem("points", "give either points or file")
+        return self
+
+
+AnyTarget = Annotated[NamedTarget, by_type({"plane": PlaneTarget, "points": PointsTarget}, default="plane")]
+
+
+class KeepOut(TomlTable):
+    """A region in which total |E| must stay under a limit."""
+
+    name: str = ""
+    limit: FieldStrength
+
+
+class KeepOutSolid(KeepOut):
+    centre: Point3
+    step: Size = written("0.125 wavelengths")
+
+
+class KeepOutSphere(KeepOutSolid):
+    radius: Size
+
+
+class KeepOutBox(KeepOutSolid):
+    size: Size3
+
+
+class KeepOutPoints(KeepOut):
+    file: File
+    unit: LengthUnit | None = None
+
+
+AnyKeepOut = Annotated[
+    KeepOut, by_type({"sphere": KeepOutSphere, "box": KeepOutBox, "points": KeepOutPoints}, default="sphere")
+]

@@ -1,0 +1,131 @@
+"""Where each shape of a study lies on its target plane."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nearfocus.arrays import Complex, Mask, Real
+
+from . import schema_target as schema
+from . import table_files
+from .schema_base import KeyProblem, blame
+
+
+class Label(NamedTuple):
+    """A named part of a target, and the numbers of its samples."""
+
+    name: str
+    samples: NDArray[np.intp]
+
+
+def paint(
+    shapes: Sequence[schema.Shape], x: Real, y: Real, step: float, wavelength: float
+) -> tuple[Complex, Real, list[Label]]:
+    """Complex levels and weights (Y, X) on the axes `x`, `y` [m], and the shapes that have names."""
+    x, y = np.meshgrid(x, y)
+    levels, weights = np.zeros(x.shape, complex), np.ones(x.shape)
+    on_top, names = np.full(x.shape, -1), list[str]()
+    for number, shape in enumerate(shapes, 1):
+        with blame(f"shapes[{number}]"):
+            for part, covered in _parts(shape, x, y, step, wavelength):
+                inside = covered > 0
+                if not inside.any():
+                    raise ValueError(
+                        f"{f'{part.name!r}' if part.name else 'the shape'} covers no sample, which leaves it "
+                        "empty: it lies off the plane or between samples; check its centre, size and units"
+                    )
+                levels[inside] = covered[inside] * part.level * np.exp(1j * part.phase)
+                weights[inside] = part.weight
+                on_top[inside] = len(names)
+                names.append(part.name)
+    labels = [Label(name, np.flatnonzero(on_top == part)) for part, name in enumerate(names) if name]
+    return levels, weights, [label for label in labels if label.samples.size]
+
+
+def _parts(
+    shape: schema.Shape, x: Real, y: Real, step: float, wavelength: float
+) -> Iterator[tuple[schema.Shape, Real]]:
+    if isinstance(shape, schema.Placed):
+        yield shape, cover(shape, x, y, step)
+    elif isinstance(shape, schema.Devices):
+        with blame("file"):
+            discs = _devices(shape, wavelength)
+        for disc in discs:
+            yield disc, cover(disc, x, y, step)
+    elif isinstance(shape, schema.Benchmark):
+        yield shape, _cover_benchmark(shape.pattern, x / wavelength, y / wavelength)
+
+
+def _devices(shape: schema.Devices, wavelength: float) -> list[schema.Disc]:
+    places = table_files.read_devices(shape.file, shape.unit, wavelength)
+    radii = places.radius if places.radius is not None else [shape.radius] * len(places.points)
+    if radii[0] is None:
+        raise ValueError(f'{shape.file} has no radius column; add one, or set radius = "1 wavelength" here')
+    return [
+        schema.Disc.model_construct(
+            name=places.names[row] or f"device {row + 1}",
+            centre=tuple(places.points[row]),
+            radius=radii[row],
+            level=shape.level * places.level[row],
+            phase=shape.phase + places.phase[row],
+            weight=shape.weight * places.weight[row],
+        )
+        for row in range(len(places.points))
+    ]
+
+
+def _cover_benchmark(pattern: str, x: Real, y: Real) -> Real:
+    """The benchmark's value at the nearest of its own samples to `x`, `y` [wavelengths]."""
+    from nearfocus.synthesis import benchmark_target
+
+    framed = np.pad(benchmark_target(pattern)[1].reshape(33, 33), 1)
+    rows, columns = (np.clip(np.rint(4 * axis) + 17, 0, 34).astype(int) for axis in (y, x))
+    return np.asarray(framed[rows, columns])
+
+
+def cover(shape: schema.Placed, x: Real, y: Real, step: float) -> Real:
+    """The shape's level, 0 to 1, at grid points `x`, `y` (Y, X) [m], `step` [m] apart. Edges are inside."""
+    turned = (x - shape.centre[0] + 1j * (y - shape.centre[1])) * np.exp(-1j * shape.rotation)
+    x, y, radius = turned.real, turned.imag, np.abs(turned)
+    slack = 1e-6 * step
+    match shape:
+        case schema.Disc():
+            inside = radius <= shape.radius + slack
+        case schema.Ring():
+            inside = (radius >= shape.inner_radius - slack) & (radius <= shape.outer_radius + slack)
+        case schema.Rectangle():
+            inside = (np.abs(x) <= shape.size[0] / 2 + slack) & (np.abs(y) <= shape.size[1] / 2 + slack)
+        case schema.Polygon():
+            inside = _in_polygon(shape.corners, turned, slack)
+        case schema.Text() | schema.Image():
+            return _cover_picture(shape, x, y, step)
+        case _:
+            raise TypeError(f"no outline for {shape!r}")
+    return np.asarray(inside, dtype=float)
+
+
+def _in_polygon(corners: list[tuple[float, float]], points: Complex, slack: float) -> Mask:
+    from matplotlib.path import Path
+
+    outline = Path([*corners, corners[0]], closed=True)
+    flat = np.column_stack([points.real.ravel(), points.imag.ravel()])
+    # The sign that grows the outline depends on the corners' order.
+    inside = outline.contains_points(flat, radius=slack) | outline.contains_points(flat, radius=-slack)
+    return np.asarray(inside).reshape(points.shape)
+
+
+def _cover_picture(shape: schema.Text | schema.Image, x: Real, y: Real, step: float) -> Real:
+    from . import raster
+
+    try:
+        if isinstance(shape, schema.Text):
+            levels, width = raster.draw_text(shape.text), None
+        else:
+            levels, width = raster.read_picture(shape.file, shape.focus), shape.width
+    except ValueError as error:
+        raise KeyProblem("text" if isinstance(shape, schema.Text) else "file", str(error)) from None
+    aspect = levels.shape[1] / levels.shape[0]
+    width = width or (shape.height or 0) * aspect
+    return raster.sample_picture(levels, (width, shape.height or width / aspect), x, y, step)

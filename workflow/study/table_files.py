@@ -1,0 +1,152 @@
+"""Element positions, devices and samples from CSV files.
+
+Each reader takes the `unit` [m] of lengths whose heading gives none, and the study's `wavelength` [m].
+"""
+
+import difflib
+import math
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from nearfocus import units
+from nearfocus.arrays import Mask, Real
+from nearfocus.formats.internal import CsvTable, read_table
+from nearfocus.geometry import MAX_ELEMENTS
+
+from .document import warn_if_code_page
+from .limits import MAX_KEEP_OUT_SAMPLES, MAX_SAMPLES, MAX_SHAPES, MAX_TABLE_BYTES, MAX_WAVELENGTHS
+
+_WANTS = ("name", "level", "phase", "weight")
+_ALIASES = {"label": "name", "device": "name", "amplitude": "level"}
+_LARGEST_RATIO = 1e9  # of a level or a weight
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    """By row: `points` (K, 2 or 3) [m], `radius` [m] and `phase` [rad]; plain `level` and `weight`."""
+
+    points: Real
+    names: list[str]
+    radius: Real | None
+    level: Real
+    phase: Real
+    weight: Real
+
+
+def read_positions(path: Path, unit: float | None, wavelength: float) -> Real:
+    """Element centres (N, 2) [m]. Other columns are ignored, but z must be zero."""
+    table = read_table(
+        path, required=("x", "y"), optional=("z", "name"), max_bytes=MAX_TABLE_BYTES, max_rows=MAX_ELEMENTS
+    )
+    _refuse_totals(table)
+    _refuse_rows(table, "z", table.numbers("z", 0.0) != 0, "patches lie in z = 0")
+    return _lengths(table, "xy", unit, wavelength)
+
+
+def read_points(path: Path, unit: float | None, wavelength: float) -> Real:
+    """Points (K, 3) [m] of a keep-out region."""
+    return _lengths(_read(path, "xyz", ("name",), MAX_KEEP_OUT_SAMPLES), "xyz", unit, wavelength)
+
+
+def read_devices(path: Path, unit: float | None, wavelength: float) -> Places:
+    """Discs on a target plane."""
+    return _places(_read(path, "xy", (*_WANTS, "radius"), MAX_SHAPES), "xy", unit, wavelength)
+
+
+def read_samples(path: Path, unit: float | None, wavelength: float) -> Places:
+    """Samples anywhere in space."""
+    return _places(_read(path, "xyz", _WANTS, MAX_SAMPLES), "xyz", unit, wavelength)
+
+
+def _read(path: Path, axes: str, optional: Sequence[str], max_rows: int) -> CsvTable:
+    aliases = {alias: column for alias, column in _ALIASES.items() if column in optional}
+    table = read_table(
+        path,
+        required=tuple(axes),
+        optional=optional,
+        aliases=aliases,
+        max_bytes=MAX_TABLE_BYTES,
+        max_rows=max_rows,
+    )
+    _refuse_totals(table)
+    if "name" in table:
+        warn_if_code_page(path)
+    absent = [column for column in optional if column not in table]
+    for heading in table.unknown:
+        word = heading.lower().replace("(", " ").replace("[", " ").replace("_", " ").strip().partition(" ")[0]
+        if nearest := difflib.get_close_matches(word, absent, n=1, cutoff=0.8):
+            raise ValueError(f'{path}: the column "{heading:.60}" is not known; did you mean "{nearest[0]}"?')
+        warnings.warn(f'{path}: the column "{heading:.60}" is ignored', stacklevel=2)
+    return table
+
+
+def _refuse_totals(table: CsvTable) -> None:
+    if table.texts("name")[-1].lower().rstrip(":") in ("total", "totals", "sum", "average", "mean"):
+        raise ValueError(
+            f"{table.where(len(table) - 1)}: this looks like a row of totals; remove or rename it"
+        )
+
+
+def _places(table: CsvTable, axes: str, unit: float | None, wavelength: float) -> Places:
+    points, radius = _lengths(table, axes, unit, wavelength), None
+    if "radius" in table:
+        radius = _lengths(table, ["radius"], unit, wavelength)[:, 0]
+        _refuse_rows(table, "radius", radius <= 0, "must be greater than zero")
+    phase = table.numbers("phase", 0.0)
+    if phase.any():
+        if "phase" not in table.units:
+            raise ValueError(f'{table.path}: the phase has no unit; head it "phase (deg)" or "phase (rad)"')
+        phase *= _heading_scale(table, "phase", units.ANGLE)
+    return Places(
+        points, table.texts("name"), radius, _ratios(table, "level"), phase, _ratios(table, "weight")
+    )
+
+
+def _ratios(table: CsvTable, column: str) -> Real:
+    unit = table.units.get(column, "")
+    if column == "level" and unit.lower() == "db":
+        values = 10 ** (np.minimum(table.numbers(column, 0.0), 400) / 20)
+    elif unit not in ("", "-", "1"):
+        hint = ", or in dB; it multiplies the target's amplitude" if column == "level" else ""
+        raise ValueError(f'{table.path}: {column} cannot be in "{unit}": give it as a plain number{hint}')
+    else:
+        values = table.numbers(column, 1.0)
+    _refuse_rows(
+        table, column, (values < 0) | (values > _LARGEST_RATIO), f"must be from 0 to {_LARGEST_RATIO:g}"
+    )
+    return values
+
+
+def _lengths(table: CsvTable, columns: Sequence[str], unit: float | None, wavelength: float) -> Real:
+    lengths = []
+    for column in columns:
+        scale = _heading_scale(table, column, units.lengths(wavelength)) if column in table.units else unit
+        if scale is None:
+            raise ValueError(
+                f'{table.path}: {column} has no unit; head it "{column} (mm)", or set unit = "mm"'
+            )
+        if unit is not None and not math.isclose(scale, unit):
+            raise ValueError(
+                f'{table.path}: {column} is headed "{table.units[column]}", but the study sets another unit'
+            )
+        values = table.numbers(column)
+        too_far = np.abs(values) > MAX_WAVELENGTHS * wavelength / scale
+        _refuse_rows(table, column, too_far, f"over the limit of {MAX_WAVELENGTHS:,} wavelengths")
+        lengths.append(scale * values)
+    return np.column_stack(lengths)
+
+
+def _heading_scale(table: CsvTable, column: str, dimension: units.Dimension) -> float:
+    try:
+        return dimension.scale(table.units[column])
+    except ValueError as error:
+        raise ValueError(f"{table.path}, column {column}: {error}") from None
+
+
+def _refuse_rows(table: CsvTable, column: str, wrong: Mask, cause: str) -> None:
+    if wrong.any():
+        raise ValueError(f"{table.where(int(wrong.argmax()))}, column {column}: {cause}")

@@ -1,0 +1,117 @@
+"""The samples that a study's targets stand for."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from nearfocus.arrays import Complex, Real
+
+from . import schema_target as schema
+from . import table_files
+from .limits import MAX_SAMPLES
+from .schema_base import KeyProblem, blame
+from .shapes import Label, paint
+
+
+@dataclass(frozen=True, eq=False)
+class Plane:
+    """A grid parallel to the array: axes `x` (X,) and `y` (Y,), `height` and `step`, all [m]."""
+
+    x: Real
+    y: Real
+    height: float
+    step: float
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.y), len(self.x)
+
+    @property
+    def points(self) -> Real:
+        """(Y X, 3) [m]; x runs fastest."""
+        x, y = np.meshgrid(self.x, self.y)
+        return np.column_stack([x.ravel(), y.ravel(), np.full(x.size, self.height)])
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """The `wanted` field (O,) [V/m] at `points` (O, 3) [m]. `key` is its place in the study file."""
+
+    key: str
+    name: str
+    points: Real
+    wanted: Complex
+    weights: Real
+    plane: Plane | None = None
+    labels: list[Label] = field(default_factory=list)
+
+
+def build_targets(
+    tables: Sequence[schema.NamedTarget], wavelength: float, *, need_focus: bool
+) -> tuple[Target, ...]:
+    """Sample every target. Some may be all shadow, but not all of them if `need_focus`."""
+    targets: list[Target] = []
+    room = MAX_SAMPLES
+    for number, table in enumerate(tables, 1):
+        key = "target" if len(tables) == 1 else f"target[{number}]"
+        name = table.name or ("target" if len(tables) == 1 else f"target {number}")
+        with blame(key):
+            if isinstance(table, schema.PlaneTarget):
+                targets.append(_plane_target(key, name, table, wavelength, room))
+            else:
+                assert isinstance(table, schema.PointsTarget)
+                targets.append(_points_target(key, name, table, wavelength, room))
+        room -= len(targets[-1].points)
+    if need_focus and not any(((target.wanted != 0) & (target.weights > 0)).any() for target in targets):
+        raise KeyProblem(
+            "target.shapes" if len(targets) == 1 and targets[0].plane else "target",
+            "the target is empty: no sample asks for any field. Add a shape, such as "
+            '[[target.shapes]] with type = "disc" and radius = "1 wavelength"',
+        )
+    return tuple(targets)
+
+
+def whole_steps(side: float, step: float) -> int:
+    """How many steps fit along a side."""
+    return math.floor(min(side / step, 1e12) * (1 + 1e-9))
+
+
+def refuse_past(room: int, samples: float, limit: int, key: str) -> None:
+    """Blame `key` if `samples` do not fit in the `room` that is left of `limit`."""
+    if samples > room:
+        raise KeyProblem(key, f"{samples:,.0f} samples take the study over its limit of {limit:,}")
+
+
+def _plane_target(key: str, name: str, table: schema.PlaneTarget, wavelength: float, room: int) -> Target:
+    counts = [whole_steps(side, table.step) + 1 for side in table.size]
+    refuse_past(room, math.prod(counts), MAX_SAMPLES, "step")
+    if min(counts) < 2:
+        raise KeyProblem("step", 'is larger than the plane; for single samples use type = "points"')
+    x, y = (
+        centre + (np.arange(count) - (count - 1) / 2) * table.step
+        for centre, count in zip(table.centre, counts, strict=True)
+    )
+    plane = Plane(x, y, table.height, table.step)
+    levels, weights, labels = paint(table.shapes, x, y, table.step, wavelength)
+    return Target(key, name, plane.points, table.amplitude * levels.ravel(), weights.ravel(), plane, labels)
+
+
+def _points_target(key: str, name: str, table: schema.PointsTarget, wavelength: float, room: int) -> Target:
+    if table.file is None:
+        points = np.array([sample.position for sample in table.points])
+        level, phase, weights = np.array([(s.level, s.phase, s.weight) for s in table.points]).T
+        names = [sample.name for sample in table.points]
+    else:
+        with blame("file"):
+            places = table_files.read_samples(table.file, table.unit, wavelength)
+        points, level, phase, weights = places.points, places.level, places.phase, places.weight
+        names = places.names
+    refuse_past(room, len(points), MAX_SAMPLES, "file" if table.file else "points")
+    samples = defaultdict(list)
+    for sample, label in enumerate(names):
+        samples[label].append(sample)
+    labels = [Label(label, np.array(numbers)) for label, numbers in samples.items() if label]
+    return Target(key, name, points, table.amplitude * level * np.exp(1j * phase), weights, None, labels)
