@@ -4,12 +4,16 @@ from .accuracy import estimate_kr, least_grid_order
 from .fourier import far_field, project
 from .grids import SphereGrid, gauss_legendre
 from .harmonics import MAX_ORDER, degree_power, mode_count, mode_numbers, order_of, rows_of
-from .model import polarisation_vector
 from .operators import from_vector_modes, to_vector_modes
+from .polarisation import polarisation_vector
+from .ports import PortSet
+from .source import FieldSource
 from .storage import builtin_files, stored_frequencies
 
 __all__ = [
     "MAX_ORDER",
+    "FieldSource",
+    "PortSet",
     "SphereGrid",
     "builtin_files",
     "degree_power",

@@ -1,6 +1,5 @@
 """An array's near field, for any feed currents."""
 
-import math
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
@@ -20,12 +19,12 @@ from .harmonics import degree_power, order_of
 from .multipoles import multipole_sum
 from .operators import cross_direction
 from .patterns import ActivePatterns
+from .polarisation import polarisation_vector
 from .ports import PortSet, description
+from .source import FieldSource
 
-_POLARISATIONS = {"x": (1, 0, 0), "y": (0, 1, 0), "z": (0, 0, 1), "rhcp": (1, -1j, 0), "lhcp": (1, 1j, 0)}
 
-
-class ArrayModel(PortSet):
+class ArrayModel(FieldSource):
     """The multipole series (1) of every port. Make one with `from_patterns`, `load` or `builtin`.
 
     Attributes:
@@ -119,20 +118,21 @@ class ArrayModel(PortSet):
             multipole_sum(coefficients, self._k, places, out=tensor[:, axis])
         return tensor
 
-    def electric_field(self, points: ArrayLike, currents: ArrayLike) -> Complex:
-        """E (O, 3) [V/m] at `points` (O, 3) [m] for Norton `currents` (N,) [A]."""
-        return multipole_sum(self._driven(currents).T, self._k, self._outside(points))
+    def magnetic_tensor(self, points: ArrayLike) -> Complex:
+        """(O, 3, N) [1/m]: H_x, H_y and H_z at `points` (O, 3) [m] per ampere."""
+        return self._driven_field(points, np.eye(self.ports, dtype=complex), magnetic=True)
 
-    def magnetic_field(self, points: ArrayLike, currents: ArrayLike) -> Complex:
-        """H (O, 3) [A/m] at `points` (O, 3) [m] for Norton `currents` (N,) [A]."""
-        return multipole_sum(_magnetic(self._driven(currents)).T, self._k, self._outside(points))
+    def clearance(self, points: ArrayLike) -> Real:
+        """(O,) [m] by which `points` lie beyond the region where fields are refused; negative within it."""
+        distances: Real = np.linalg.norm(real_array(points, "points", ("O", 3)), axis=1)
+        return distances - self.radius * (1 - 1e-12)
 
-    def poynting_vector(self, points: ArrayLike, currents: ArrayLike) -> Real:
-        """The mean power density Re(E x conj(H)) / 2, (O, 3) [W/m^2], for Norton `currents` (N,) [A]."""
-        electric = self._driven(currents)
-        both = np.vstack([np.pad(electric, ((0, 0), (0, 2 * self.order + 3))), _magnetic(electric)])
-        fields = multipole_sum(both.T, self._k, self._outside(points))
-        return np.asarray(np.cross(fields[:, :3], fields[:, 3:].conj()).real / 2, dtype=float)
+    def _driven_field(self, points: ArrayLike, drives: Complex, *, magnetic: bool) -> Complex:
+        places, coefficients = self._outside(points), self._expansion.coefficients @ drives
+        if magnetic:
+            coefficients = cross_direction(coefficients) / FREE_SPACE_IMPEDANCE
+        columns = np.hstack(list(coefficients))
+        return multipole_sum(columns, self._k, places).reshape(len(places), 3, drives.shape[1])
 
     def radiated_power(self, currents: ArrayLike) -> float:
         """[W] for Norton `currents` (N,) [A]."""
@@ -198,20 +198,3 @@ def save_models(path: PathLike, models: Iterable[ArrayModel], *, precision_db: f
     changes by about that much at most, from 1.25 radii and a quarter wavelength outward.
     """
     storage.write(Path(path), [(model, model._expansion) for model in models], precision_db)
-
-
-def _magnetic(electric: Complex) -> Complex:
-    return cross_direction(electric[..., None])[..., 0] / FREE_SPACE_IMPEDANCE
-
-
-def polarisation_vector(component: str | ArrayLike) -> Complex:
-    if isinstance(component, str):
-        if component.lower() not in _POLARISATIONS:
-            raise ValueError(
-                f"component must be {', '.join(_POLARISATIONS)} or a 3-vector, not {component!r}"
-            )
-        component = _POLARISATIONS[component.lower()]
-    vector = complex_array(component, "component", (3,))
-    if not vector.any():
-        raise ValueError("component must not be the zero vector")
-    return vector / math.hypot(*np.abs(vector))
