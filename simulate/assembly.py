@@ -88,6 +88,12 @@ def check_s_matrix(s_matrix: Complex, frequency: float, ring_down_db: float) -> 
 
 def _provenance(settings: CampaignSettings, solver: str | None, checks: dict[str, float]) -> dict[str, Any]:
     described = settings.describe()
+    # An earlier method may have had another mesh, which its folder does not record.
+    mesh = (
+        {}
+        if settings.superseded
+        else {"mesh_lines": settings.mesh.shape, "time_step_s": settings.mesh.time_step}
+    )
     return {
         "array": described["array"],
         "mesh": described["mesh"],
@@ -96,8 +102,7 @@ def _provenance(settings: CampaignSettings, solver: str | None, checks: dict[str
             "key": settings.key,
             "nearfocus": __version__,
             "runs": len(settings.runs),
-            "mesh_lines": settings.mesh.shape,
-            "time_step_s": settings.mesh.time_step,
+            **mesh,
             **checks,
         },
     }

@@ -42,7 +42,10 @@ class Campaign:
             [array.frequency] if frequencies is None else [*dict.fromkeys(map(float, frequencies))]
         )
         settings = CampaignSettings(array, mesh_quality(mesh), tuple(sorted(self._frequencies)))
-        self._store = Store.under(Path(folder), settings)
+        self._store = Store.find(Path(folder), settings)
+
+    def __repr__(self) -> str:
+        return f"<Campaign: {self._store.settings.summary}, in {self._store.path}>"
 
     @property
     def finished(self) -> bool:

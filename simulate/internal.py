@@ -2,6 +2,7 @@
 
 from .campaign import store_of
 from .convergence import Errors, study_convergence
+from .description import describe_array, describe_mesh
 from .files import locked
 from .local import share_out
 from .pilot import run_pilot
@@ -15,6 +16,8 @@ __all__ = [
     "CAMPAIGNS",
     "HOW_TO_INSTALL",
     "Errors",
+    "describe_array",
+    "describe_mesh",
     "find_solver",
     "locked",
     "require_memory",

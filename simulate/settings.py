@@ -5,20 +5,23 @@ import hashlib
 import json
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from nearfocus.arrays import Real
-from nearfocus.geometry import MeshQuality, Patch, PatchArray, Substrate
+from nearfocus.geometry import MESH_PRESETS, MeshQuality, PatchArray
 from nearfocus.geometry.internal import Mesh, build_mesh, mirror_ports
 from nearfocus.transform import ArrayModel
 
+from .description import describe_array, describe_mesh, setup_from
 from .far_field import sphere_grid
 
-METHOD = 1  # part of every key: raise it when the same settings would give other results
+# Part of every key: raise it when the same settings would give other results. Campaigns of every method are
+# read with today's `mirror`, `directions` and `sweep`, so those belong to the stored format.
+METHOD = 1
 _BAND = 0.25  # either side of the design frequency, where the pulse is strong
 _MAX_FREQUENCIES = 64
 _SWEEP = 0.15
@@ -31,6 +34,7 @@ class CampaignSettings:
     array: PatchArray
     quality: MeshQuality
     frequencies: tuple[float, ...]
+    method: int = field(default_factory=lambda: METHOD)
 
     def __post_init__(self) -> None:
         if not 1 <= len(self.frequencies) <= _MAX_FREQUENCIES:
@@ -73,18 +77,36 @@ class CampaignSettings:
     def key(self) -> str:
         return digest(self.describe())
 
+    @property
+    def summary(self) -> str:
+        mesh = next((name for name, preset in MESH_PRESETS.items() if preset == self.quality), "custom")
+        frequencies = ", ".join(f"{frequency / 1e9:g}" for frequency in self.frequencies)
+        return f"{self.array.ports} ports, {mesh} mesh, {frequencies} GHz"
+
+    @property
+    def superseded(self) -> bool:
+        """Whether an earlier method made these results. They can be read, but not added to."""
+        return self.method < METHOD
+
+    def and_earlier(self) -> list[Self]:
+        """These settings, then the same under each earlier method."""
+        return [self, *(dataclasses.replace(self, method=method) for method in range(self.method - 1, 0, -1))]
+
     def describe(self) -> dict[str, Any]:
         """As plain data, for JSON."""
         return {
-            "method": METHOD,
-            "array": dataclasses.asdict(self.array),
-            "mesh": dataclasses.asdict(self.quality),
+            "method": self.method,
+            "array": describe_array(self.array),
+            "mesh": describe_mesh(self.quality),
             "frequencies": list(self.frequencies),
         }
 
     @classmethod
     def from_description(cls, described: Mapping[str, Any]) -> Self:
-        return cls(*_setup(described), tuple(described["frequencies"]))
+        """Raises TypeError for a method or a field that this release does not know."""
+        if described["method"] > METHOD:
+            raise TypeError(f"method {described['method']} is unknown")
+        return cls(*setup_from(described), tuple(described["frequencies"]), described["method"])
 
 
 def _require_in_band(array: PatchArray, frequency: float) -> None:
@@ -107,12 +129,6 @@ def digest(described: object) -> str:
 def simulated_setup(model: ArrayModel) -> tuple[PatchArray, MeshQuality] | None:
     """The array and the mesh that a campaign made `model` from; None for a model from elsewhere."""
     try:
-        return _setup(model.provenance)
+        return setup_from(model.provenance)
     except (KeyError, TypeError):
         return None
-
-
-def _setup(described: Mapping[str, Any]) -> tuple[PatchArray, MeshQuality]:
-    array = described["array"]
-    parts = {"patch": Patch(**array["patch"]), "substrate": Substrate(**array["substrate"])}
-    return PatchArray(**{**array, **parts}), MeshQuality(**described["mesh"])

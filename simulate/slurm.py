@@ -9,7 +9,7 @@ import shutil
 import subprocess
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
@@ -46,6 +46,10 @@ class Slurm:
                 raise ValueError(f"{name!r} is not the name of a Slurm {key}")
         if isinstance(self.setup, str):
             raise ValueError("setup is a list of lines, not one string")
+
+    def __repr__(self) -> str:
+        given = (field.name for field in fields(self) if getattr(self, field.name))
+        return f"Slurm({', '.join(f'{name}={getattr(self, name)!r}' for name in given)})"
 
 
 def run_job(folder: str, port: int) -> None:

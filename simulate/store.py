@@ -13,7 +13,7 @@ from .files import is_locked, locked, read_arrays, read_json, scratch_folder, wr
 from .pilot import Ringing, run_pilot
 from .port_run import PortResult, run_port
 from .pulse import Resonance
-from .settings import METHOD, CampaignSettings
+from .settings import CampaignSettings
 from .solver import LOG_NAME, Progress, find_solver
 
 CAMPAIGNS = "campaign"
@@ -41,15 +41,24 @@ class Store:
         return cls(out.absolute() / CAMPAIGNS / settings.key, settings)
 
     @classmethod
+    def find(cls, out: Path, settings: CampaignSettings) -> Self:
+        """The latest method's campaign that is finished, or else the present method's."""
+        present, *earlier = (cls.under(out, known) for known in settings.and_earlier())
+        finished = (store for store in earlier if store.path.is_dir() and not store.missing())
+        found = next(finished, None)
+        return found if found and present.missing() else present
+
+    @classmethod
     def open(cls, path: Path) -> Self:
         stored = read_json(path / _SETTINGS)
         if stored is None:
             raise ValueError(
                 f"{path / _SETTINGS} is missing or damaged; `nearfocus simulate` writes it again"
             )
-        if stored["method"] != METHOD:
-            raise ValueError(f"{path} was made by a later nearfocus; upgrade nearfocus")
-        return cls(path.absolute(), CampaignSettings.from_description(stored))
+        try:
+            return cls(path.absolute(), CampaignSettings.from_description(stored))
+        except TypeError as error:
+            raise ValueError(f"{path} was made by a later nearfocus ({error}); upgrade nearfocus") from None
 
     def create(self) -> None:
         if read_json(self.path / _SETTINGS) is None:
@@ -93,6 +102,11 @@ class Store:
 
     def ringing(self, cancel: threading.Event | None = None) -> Ringing:
         """From the pilot run, which the first to ask makes. It ties the campaign to one openEMS version."""
+        if self.settings.superseded:
+            raise SimulationError(
+                f"{self.path} was begun by an earlier nearfocus, whose runs cannot be mixed with this one's. "
+                "`nearfocus simulate` starts a new campaign beside it"
+            )
         version, array = find_solver().version, self.settings.array
         with locked(self.path / "pilot.lock", wait=True):
             stored = read_json(self.path / _PILOT)

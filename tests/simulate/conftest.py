@@ -25,6 +25,11 @@ def solver(tmp_path, monkeypatch):
 
 
 @pytest.fixture
+def no_solver(monkeypatch):
+    monkeypatch.setenv("NEARFOCUS_OPENEMS", "no-such-solver")
+
+
+@pytest.fixture
 def study(tmp_path):
     path = tmp_path / "study.toml"
     path.write_text(ROW_STUDY)

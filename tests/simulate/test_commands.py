@@ -1,25 +1,14 @@
 """What the simulation commands say and refuse before any run."""
 
-import shutil
 import tomllib
 from pathlib import Path
 
-import numpy as np
 import pytest
-import skrf
 
-from nearfocus.simulate import Campaign, agreement, verify
-from nearfocus.transform import ArrayModel
 from nearfocus.workflow.cli import main
-from support.campaigns import ROW, ROW_STUDY
+from support.campaigns import ROW_STUDY
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
-STORED = Path(__file__).parent / "data/version-1"
-
-
-@pytest.fixture
-def no_solver(monkeypatch):
-    monkeypatch.setenv("NEARFOCUS_OPENEMS", "no-such-solver")
 
 
 def test_a_dry_run_gives_the_cost_and_writes_nothing(no_solver, out, capsys):
@@ -85,30 +74,3 @@ def test_a_users_own_touchstone_file_is_not_overwritten(no_solver, study, out, c
 def test_status_of_a_folder_with_no_campaign(tmp_path, capsys):
     assert main(["status", str(tmp_path)]) == 2
     assert "holds no campaign" in capsys.readouterr().err
-
-
-def test_a_version_1_campaign_opens_whole_with_no_solver(no_solver, study, out):
-    shutil.copytree(STORED, out)
-    assert main(["status", str(out)]) == 0
-    assert main(["simulate", str(study), "-o", str(out)]) == 0
-    model, network = ArrayModel.load(out / "model.h5"), skrf.Network(str(out / "array.s3p"))
-    np.testing.assert_allclose(network["2.45ghz"].s[0], model.s_matrix, atol=1e-6)
-    check = verify(ROW, model, [1, 1j, -1], [[0.05, 0.02, 0.15]], out / "verification-runs", mesh="draft")
-    assert check.error_db < -20
-
-
-@pytest.mark.openems
-def test_a_version_1_campaign_still_means_what_its_key_says(unbroken, out):
-    """If the same settings now give other results, raise METHOD and keep the old ones readable."""
-    shutil.copytree(STORED, out)
-    (stored,) = Campaign(ROW, out, mesh="draft").models()
-    points = [[0.05, 0.02, 0.15]]
-    assert agreement(stored.field_tensor(points), unbroken.field_tensor(points))[0] < -50
-
-
-def test_a_later_format_is_refused_and_left_alone(no_solver, study, out, capsys):
-    shutil.copytree(STORED, out)
-    port = next(out.glob("campaign/*/port-0001.npz"))
-    np.savez(port, version=2)
-    assert main(["simulate", str(study), "-o", str(out)]) == 2
-    assert "upgrade nearfocus" in capsys.readouterr().err

@@ -48,12 +48,18 @@ def blaming(study: Study) -> Iterator[None]:
         raise StudyError(study.path, (key, error.reason)) from None
 
 
-def _campaign_key(path: Path) -> str | None:
-    """Of a simulated model; "" for a model from elsewhere, and None for no readable model."""
+def _readable(path: Path, frequency: float | None = None) -> ArrayModel | None:
     try:
-        campaign = ArrayModel.load(path).provenance.get("campaign")
+        return ArrayModel.load(path, frequency)
     except ValueError:
         return None
+
+
+def _campaign_key(model: ArrayModel | None) -> str | None:
+    """Of a simulated model; "" for a model from elsewhere, and None for no model."""
+    if model is None:
+        return None
+    campaign = model.provenance.get("campaign")
     key = str(campaign.get("key")) if isinstance(campaign, dict) else ""
     return key if key.isalnum() else ""
 
@@ -141,17 +147,29 @@ class Simulation:
 
     def model(self) -> ArrayModel | None:
         """The model of this very array, collected now if need be; None if the campaign is not finished."""
-        path = self._out / MODEL
-        current = _campaign_key(path) == self._store.settings.key
-        if not (current and self._touchstone.exists()) and self._campaign.finished:
+        path, frequency, settings = self._out / MODEL, self._study.frequencies[0], self._store.settings
+        model = _readable(path, frequency)
+        if (
+            not (_campaign_key(model) == settings.key and self._touchstone.exists())
+            and self._campaign.finished
+        ):
             self._collect()
-        elif not current:
+            model = ArrayModel.load(path, frequency)
+        made_with = next(
+            (known for known in settings.and_earlier() if known.key == _campaign_key(model)), None
+        )
+        if made_with is None:
             return None
-        return ArrayModel.load(path, self._study.frequencies[0])
+        if made_with.superseded:
+            console.complain(
+                f"warning: {path} was simulated by an earlier method, and is used as it is. To simulate the "
+                "array by the present one, name another folder with -o"
+            )
+        return model
 
     def _claim(self) -> None:
         folder.claim(self._out, [])
-        foreign = _campaign_key(self._out / MODEL) == "" and self._out / MODEL
+        foreign = _campaign_key(_readable(self._out / MODEL)) == "" and self._out / MODEL
         if self._touchstone.exists() and not _is_our_touchstone(self._touchstone):
             foreign = self._touchstone
         if foreign:
@@ -164,7 +182,7 @@ class Simulation:
         models, network = self._campaign.models(), self._campaign.network()
         key, path = self._store.settings.key, self._out / MODEL
         with locked(self._out / CAMPAIGNS / "collect.lock", wait=True):
-            if path.exists() and (old_key := _campaign_key(path)) != key:
+            if path.exists() and (old_key := _campaign_key(_readable(path))) != key:
                 shelf = self._out / CAMPAIGNS / (old_key or "unreadable")
                 shelf.mkdir(exist_ok=True)
                 for old in (*filter(_is_our_touchstone, self._out.glob("array.s*p")), path):

@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from itertools import groupby
 from pathlib import Path
 
-from nearfocus.geometry import MESH_PRESETS
 from nearfocus.simulate.internal import status_of, stores_under
 from nearfocus.workflow import console
 
@@ -18,12 +17,12 @@ def show_status(out: Path) -> bool:
         )
     for store in stores:
         settings, status = store.settings, status_of(store)
-        mesh = next((name for name, preset in MESH_PRESETS.items() if preset == settings.quality), "custom")
-        frequencies = ", ".join(f"{frequency / 1e9:g}" for frequency in settings.frequencies)
         console.say(
-            f"{store.path}\n  {settings.array.ports} ports, {mesh} mesh, {frequencies} GHz: "
-            f"{len(status.done)} of {len(settings.runs)} runs done"
+            f"{store.path}\n  {settings.summary}: {len(status.done)} of {len(settings.runs)} runs done"
         )
+        if settings.superseded:
+            fate = "starts again beside it" if len(status.done) < len(settings.runs) else "uses it as it is"
+            console.say(f"  made by an earlier method: `simulate` {fate}")
         for state, ports in vars(status).items():
             if ports:
                 console.say(f"  {state + ':':9}{port_ranges(ports)}")
