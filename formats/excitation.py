@@ -4,30 +4,29 @@ Each function gives weights: (N,) to scale the patterns by, or (N, N) to combine
 """
 
 import math
-import re
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
+from nearfocus import units
 from nearfocus.arrays import Complex, Real
 
 from .blocks import Block, WireRun, option
-from .lines import number
 
 TERMINATIONS = ("matched", "short", "open")
 
-_DRIVE = re.compile(r"(\S*?\d\.?)\s*([mk]?)([wvaWVA])")
-_PREFIXES = {"": 1.0, "m": 1e-3, "k": 1e3}
+_DRIVES = {"W": units.POWER, "V": units.VOLTAGE, "A": units.CURRENT}
 _SUITED = {"W": ("matched",), "V": ("matched", "short"), "A": ("matched", "open")}
 
 
 def parse_drive(drive: str) -> tuple[float, str]:
     """The size of a drive such as "10 mW", and its unit: W, V or A."""
-    parts = _DRIVE.fullmatch(str(drive).strip())
-    size = number(parts[1]) if parts else None
-    if parts is None or size is None or size <= 0:
-        raise ValueError(f'{option("drive")} must be like "1 W", "10 mW", "1 V" or "1 A", not "{drive}"')
-    return size * _PREFIXES[parts[2]], parts[3].upper()
+    for unit, dimension in _DRIVES.items():
+        with suppress(ValueError):
+            if (size := dimension.parse(drive)) > 0:
+                return size, unit
+    raise ValueError(f'{option("drive")} must be like "1 W", "10 dBm", "1 V" or "1 A rms", not "{drive}"')
 
 
 def stated_weights(

@@ -31,7 +31,7 @@ def _block(lines: Lines) -> Block:
             raise lines.error("the block's header lacks its frequency or its theta and phi counts")
     if missing := [name for name in _COLUMNS if name not in columns]:
         raise lines.error(f"the columns lack {', '.join(missing)}")
-    frequency = number(header["frequency"][0].replace(",", "."))
+    frequency = number(header["frequency"][0])
     if frequency is None or frequency <= 0:
         raise ValueError(f"{header['frequency'][1]}: the frequency must be a positive number")
     for key, axis in (("uvector", [1, 0, 0]), ("vvector", [0, 1, 0])):

@@ -49,7 +49,7 @@ def _axis(lines: Lines, name: str) -> tuple[float, float, int]:
 def _keyword(lines: Lines, word: str) -> float:
     line = lines.take(f'"{word}"')
     match = _KEYWORD.fullmatch(line)
-    value = number(match[1].replace(",", ".")) if match else None
+    value = number(match[1]) if match else None
     if value is None or value <= 0:
         raise lines.error(f'expected "{word}" and a positive number, found "{line:.60}"')
     return value

@@ -11,13 +11,12 @@ from xml.parsers.expat import ErrorString
 
 import numpy as np
 
+from nearfocus import units
 from nearfocus.arrays import Real
 from nearfocus.files import replacing
 
 from .lines import Lines, fields, number, numbers_in
 
-_FREQUENCY = re.compile(r"(.*?)\s*([kmgt]?)(?:hz)?")
-_PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
 _XML_FORBIDS = re.compile(r"[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 _VERSION = 1  # of the <Nearfocus> element, which holds what HFSS has no place for
 
@@ -185,8 +184,12 @@ def _powers(table: object, where: str) -> dict[float, float]:
         raise ValueError(f"{where}: powers must be listed by frequency")
     powers = {}
     for key, value in _lower_keys(table).items():
-        if value is not None and (parts := _FREQUENCY.fullmatch(key)):
-            powers[_number(parts[1], where) * _PREFIXES[parts[2]]] = _number(value, where)
+        if value is not None:
+            try:
+                frequency = units.FREQUENCY.parse(key.removesuffix("hz") + "Hz")  # which may be left out
+            except ValueError as error:
+                raise ValueError(f"{where}: {error}") from None
+            powers[frequency] = _number(value, where)
     return powers
 
 

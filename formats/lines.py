@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from nearfocus.arrays import Real
+from nearfocus.numerals import ungrouped_number
 
 from .text import read_text
 
@@ -15,15 +16,15 @@ MAX_BYTES = 2**29
 MAX_ROWS = 20_000_000  # in one table
 
 _SPACED_NUMBERS = re.compile(r"\d\s+[-+]?\d")
-_FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])(?:[dD]|(?=[-+]\d{3}$))")  # 1.0D-03 and 1.0-100
-_SCIENTIFIC = re.compile(r"[-+]?\d?\.\d+[eEdD][-+]\d+")
+_FORTRAN_EXPONENT = re.compile(r"(?<=[\d.,])(?:[dD]|(?=[-+\u2212]\d{3}$))")  # 1.0D-03 and 1.0-100
+_SCIENTIFIC = re.compile(r"[-+]?\d?[.,]\d+[eEdD][-+]\d+")
 
 
 def fields(line: str) -> list[str]:
     """The cells of a line, split at blanks, semicolons, and commas that are not decimal marks."""
     if "," in line:
         is_decimal = "." not in line and ", " not in line and (";" in line or _SPACED_NUMBERS.search(line))
-        line = line.replace(",", "." if is_decimal else " ")
+        line = line if is_decimal else line.replace(",", " ")
     return line.replace(";", " ").split()
 
 
@@ -32,10 +33,7 @@ def number(cell: str) -> float | None:
     try:
         value = float(cell)
     except ValueError:
-        try:
-            value = float(_FORTRAN_EXPONENT.sub("e", cell.replace("\N{MINUS SIGN}", "-")))
-        except ValueError:
-            return None
+        return ungrouped_number(_FORTRAN_EXPONENT.sub("e", cell))
     return value if math.isfinite(value) else None
 
 
@@ -96,14 +94,8 @@ class Lines:
     def numbers(self, count: int, what: str) -> list[float]:
         """Read a line of exactly `count` numbers."""
         line = self.take(what)
-        values = numbers_in(line)
-        if (
-            values is not None
-            and len(values) == 2
-            and count == 1
-            and re.fullmatch(r"\S+\d,\d\S*|\d,\d\S*", line)
-        ):
-            values = numbers_in(line.replace(",", "."))
+        alone = number(line) if count == 1 else None  # whose comma can only mark decimals
+        values = numbers_in(line) if alone is None else [alone]
         if values is None or len(values) != count:
             raise self.error(f'expected {what}, found "{line:.60}"')
         return values
@@ -134,8 +126,8 @@ class Lines:
             return
         *above, last = (fields(self._all[place])[-1] for place in self._kept[-3:])
         # Exponent notation has a fixed width, while plain decimals may drop their zeros.
-        widths = {len(cell.partition(".")[2]) if _SCIENTIFIC.fullmatch(cell) else 0 for cell in above}
-        if number(last) is not None and len(last.partition(".")[2]) < min(widths, default=0):
+        widths = {_decimals(cell) if _SCIENTIFIC.fullmatch(cell) else 0 for cell in above}
+        if number(last) is not None and _decimals(last) < min(widths, default=0):
             raise self.error("the file ends inside a number; is it cut off?", self.remaining)
 
     def expect_end(self) -> None:
@@ -149,6 +141,11 @@ class Lines:
             hint = "; is the file cut off?" if row + 1 == self.remaining else ""
             raise self.error(f'expected a row of {columns} finite numbers, found "{text:.60}"{hint}', row + 1)
         return values
+
+
+def _decimals(cell: str) -> int:
+    """How many characters follow the decimal mark."""
+    return sum(map(len, re.split("[.,]", cell)[1:]))
 
 
 def _plain_table(texts: Sequence[str]) -> Real | None:

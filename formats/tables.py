@@ -2,7 +2,6 @@
 
 import csv
 import io
-import math
 import os
 import re
 import unicodedata
@@ -13,6 +12,8 @@ from pathlib import Path
 import numpy as np
 
 from nearfocus.arrays import Real
+from nearfocus.numerals import decimal_marks, plain_number, ungrouped_number
+from nearfocus.units import ANGLE, CURRENT, FIELD, Dimension, lengths, unit_of
 
 from .text import read_text
 
@@ -20,11 +21,9 @@ _DELIMITERS = ("\t", ";", ",", "|", " ")
 _LINES_ABOVE_HEADER = 100
 _BRACKETED_UNIT = re.compile(r"(.*?)[\s_]*[\[(]\s*([^\])]*?)\s*[\])]")
 _TRAILING_UNIT = re.compile(r"(.*?)(?:\s+in\s+|\s*/\s*|[\s_]+)([^\s_]+)")
-_UNIT = re.compile(r"[cmuμ]?m|in|mil|wavelengths?|wl|lambda|λ|deg|degrees|°|rad|[muμ]?a|v/m|db")
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_TRAILING_DIMENSIONS = (lengths(1.0), ANGLE, CURRENT, FIELD)
 _TOTAL = re.compile(r"((grand|sub) ?)?totals?:?|sum(me)?:?|gesamt:?", re.IGNORECASE)
-_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 and 1.234 read two ways
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([., '\u2019])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d*)?")
+_MEAN = re.compile(r"(average|mean):?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -62,23 +61,24 @@ class CsvTable:
                 raise ValueError(f"{self.where(row)}, column {column}: {error}") from None
         return values
 
+    def scale(self, column: str, dimension: Dimension) -> float:
+        """The size in SI of the unit that a column's heading must give."""
+        if column not in self.units:
+            example = unit_of(dimension.example)
+            raise ValueError(f'{self.path}: {column} has no unit; head it like "{column} ({example})"')
+        try:
+            return dimension.scale(self.units[column])
+        except ValueError as error:
+            raise ValueError(f"{self.path}, column {column}: {error}") from None
+
+    def quantities(self, column: str, dimension: Dimension) -> Real:
+        """A column of finite numbers in SI units."""
+        return self.scale(column, dimension) * self.numbers(column)
+
     def _number(self, cell: str) -> float:
         if not cell:
             raise ValueError("the cell is empty")
-        text = _plain_number(cell)
-        if _EITHER.fullmatch(text):
-            mark = text[-4]
-            if self.decimal_marks - {mark} or (mark == "," and not self.decimal_marks):
-                raise ValueError(
-                    f'"{mark}" in {cell} could mark decimals or thousands; '
-                    f"write {text}0 or {text.replace(mark, '')}"
-                )
-        elif grouped := _GROUPED.fullmatch(text):
-            text = text.replace(grouped[1], "")
-        text = text.replace(",", ".")
-        if not _NUMBER.fullmatch(text) or not math.isfinite(float(text)):
-            raise ValueError(f'"{cell:.40}" is not a finite number')
-        return float(text)
+        return plain_number(cell, self.decimal_marks)
 
 
 def read_table(
@@ -122,22 +122,29 @@ def read_table(
     if not rows:
         raise ValueError(f"{file}, line {header_line}: there are no rows under the headings")
     if _is_total(rows):
-        raise ValueError(f"{file}, line {starts[-1]}: this row holds the totals of the others; remove it")
+        raise ValueError(f"{file}, line {starts[-1]}: this looks like a row of totals; remove or rename it")
     cells = {name: [row[place] for row in rows] for name, place in places.items()}
-    marks = {mark for column in cells.values() for mark in _decimal_marks(column)}
     return CsvTable(
         file,
         cells,
         {name: unit for name, unit in matches if name and unit},
         starts,
         [heading for heading, (name, _) in zip(headings, matches, strict=True) if heading and not name],
-        frozenset(marks),
+        decimal_marks(cell for column in cells.values() for cell in column),
     )
 
 
 def _is_total(rows: Sequence[Sequence[str]]) -> bool:
-    """Whether the last row is labelled as a spreadsheet's sum."""
-    return len(rows) > 2 and any(_TOTAL.fullmatch(cell) for cell in rows[-1])
+    """Whether the last row is a spreadsheet's sum or mean. If its label may be a name, its numbers tell."""
+    is_sum, is_mean = (any(map(label.fullmatch, rows[-1])) for label in (_TOTAL, _MEAN))
+    if is_sum and len(rows) > 2:
+        return True
+    if not (is_sum or is_mean) or len(rows) == 1:
+        return False
+    values = np.array([[ungrouped_number(cell) for cell in row] for row in rows], dtype=float)
+    above, last = np.nan_to_num(values[:-1]), values[-1]
+    misfit = np.minimum(np.abs(last - above.sum(axis=0)), np.abs(last - above.mean(axis=0)))
+    return not (misfit > 0.05 * np.abs(above).max(axis=0)).any()
 
 
 def _find_header(
@@ -197,25 +204,16 @@ def _match(heading: str, known: Mapping[str, str]) -> tuple[str, str]:
     if _key(heading) in known:
         return known[_key(heading)], ""
     parts = _BRACKETED_UNIT.fullmatch(heading)
-    if not parts and (parts := _TRAILING_UNIT.fullmatch(heading)) and not _UNIT.fullmatch(parts[2].lower()):
+    if not parts and (parts := _TRAILING_UNIT.fullmatch(heading)) and not _is_unit(parts[2].lower()):
         parts = None
     if parts and _key(parts[1]) in known:
         return known[_key(parts[1])], parts[2]
     return "", ""
 
 
-def _plain_number(cell: str) -> str:
-    return unicodedata.normalize("NFKC", cell).replace("\N{MINUS SIGN}", "-").removeprefix("'")
+def _is_unit(word: str) -> bool:
+    return word == "db" or any(word in dimension for dimension in _TRAILING_DIMENSIONS)
 
 
 def _is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(_plain_number(cell).replace(",", ".")))
-
-
-def _decimal_marks(column: Sequence[str]) -> Iterator[str]:
-    for cell in column:
-        text = _plain_number(cell)
-        if grouped := _GROUPED.fullmatch(text):
-            yield from grouped[2] or ""
-        elif _is_number(text):
-            yield from (mark for mark in ".," if mark in text)
+    return ungrouped_number(cell) is not None

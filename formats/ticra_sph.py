@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from nearfocus import units
 from nearfocus.arrays import Complex
 from nearfocus.constants import FREE_SPACE_IMPEDANCE
 from nearfocus.files import replacing
@@ -23,9 +24,8 @@ from .blocks import Block
 from .lines import Lines, number, numbers_in
 
 _FREQUENCY = re.compile(
-    r"freq\w*\s*(?:\[(?P<before>[kmg]?hz)\])?\s*[:=]?\s*(?P<value>[\d.]+(?:e[-+]?\d+)?)\s*(?P<after>[kmg]?hz)?"
+    r"freq\w*\s*(?:\[(?P<before>[kmg]?hz)\])?\s*[:=]?\s*(?P<value>[\d.]+(?:,\d+)?(?:e[-+]?\d+)?)\s*(?P<after>[kmg]?hz)?"
 )
-_HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 _MAX_DEGREE = MAX_ORDER - 5
 
 
@@ -93,7 +93,7 @@ def _frequency(titles: list[str]) -> float | None:
     for match in _FREQUENCY.finditer("\n".join(titles).lower()):
         unit, value = match["before"] or match["after"], number(match["value"])
         if unit and value:
-            return value * _HERTZ[unit]
+            return value * units.FREQUENCY.scale(unit)
     return None
 
 

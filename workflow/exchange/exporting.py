@@ -14,7 +14,7 @@ from nearfocus.transform import ArrayModel
 from nearfocus.transform.internal import builtin_files, stored_frequencies
 from nearfocus.workflow import console
 
-from .options import column, lengths, point, quantity, refuse_to_replace, rows_by_name
+from .options import point, quantity, refuse_to_replace, rows_by_name
 
 _FORMATS = ("ffd", "sph", "touchstone", "vtk")
 
@@ -54,7 +54,7 @@ def export(
             model,
             _currents(currents, model),
             corners=[point(text, "--corner", model.wavelength) for text in corners],
-            step=None if step is None else quantity(step, "--step", lengths(model.wavelength)),
+            step=None if step is None else quantity(step, "--step", units.lengths(model.wavelength)),
         )
     else:
         written = write_patterns(out, model, format=kind)
@@ -77,10 +77,7 @@ def _currents(path: Path, model: ArrayModel) -> Complex:
     table = read_table(path, required=("amplitude", "phase"), optional=("name", "port"))
     if len(table) != model.ports:
         raise ValueError(f"{path}: it has {len(table)} rows for {model.ports} ports")
-    amplitude, phase = (
-        column(table, "amplitude", units.CURRENT, "mA"),
-        column(table, "phase", units.ANGLE, "deg"),
-    )
+    amplitude, phase = table.quantities("amplitude", units.CURRENT), table.quantities("phase", units.ANGLE)
     currents = np.asarray(amplitude * np.exp(1j * phase), dtype=complex)
     if "name" in table:
         return currents[rows_by_name(table, model.port_names)]

@@ -14,7 +14,7 @@ from nearfocus.formats.internal import read_table, select
 from nearfocus.transform import ArrayModel, save_models
 from nearfocus.workflow import console
 
-from .options import column, lengths, point, quantity, refuse_to_replace, rows_by_name
+from .options import point, quantity, refuse_to_replace, rows_by_name
 
 _MAX_POSITIONS = 10_000
 
@@ -42,7 +42,7 @@ def import_model(
     wavelength = SPEED_OF_LIGHT / hertz[0] if hertz else None
     options = {**passed_on, "port_names": port_names}
     for name, text in (("radius", radius), ("distance", distance)):
-        options[name] = None if text is None else quantity(text, f"--{name}", lengths(wavelength))
+        options[name] = None if text is None else quantity(text, f"--{name}", units.lengths(wavelength))
     options["origin"] = None if origin is None else point(origin, "--origin", wavelength)
     if positions is not None or len(hertz) > 1:
         found = select(files, hertz[0] if hertz else None, options["block"])
@@ -74,7 +74,7 @@ def _positions(
     table = read_table(path, required=("x", "y"), optional=("z", "name"), max_rows=_MAX_POSITIONS)
     places = np.column_stack(
         [
-            column(table, axis, lengths(wavelength), "mm") if axis in table else np.zeros(len(table))
+            table.quantities(axis, units.lengths(wavelength)) if axis in table else np.zeros(len(table))
             for axis in "xyz"
         ]
     )

@@ -5,18 +5,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from nearfocus import units
-from nearfocus.arrays import Real
 from nearfocus.formats.internal import CsvTable
 
 _POINT = re.compile(r"(.*?[\d.])\s*([^\d\s.,;]+)")
-
-
-def lengths(wavelength: float | None) -> units.Dimension:
-    """Lengths [m]; in wavelengths too if that is known."""
-    every = units.lengths(wavelength or 0.0)
-    return units.Dimension(
-        every.name, every.example, {name: size for name, size in every.units.items() if size}
-    )
 
 
 def quantity(text: str, flag: str, dimension: units.Dimension) -> float:
@@ -33,18 +24,7 @@ def point(text: str, flag: str, wavelength: float | None) -> list[float]:
     cells = re.split(r"\s*[,;]\s*|\s+", parts[1]) if parts else []
     if parts is None or len(cells) != 3:
         raise ValueError(f'{flag}: expected three numbers and a unit, such as "0 -5 20 mm", found "{text}"')
-    return [quantity(f"{cell} {parts[2]}", flag, lengths(wavelength)) for cell in cells]
-
-
-def column(table: CsvTable, name: str, dimension: units.Dimension, unit: str) -> Real:
-    """A column in SI units, whose heading must give a unit such as `unit`."""
-    if name not in table.units:
-        raise ValueError(f'{table.path}: {name} has no unit; head it like "{name} ({unit})"')
-    try:
-        scale = dimension.scale(table.units[name])
-    except ValueError as error:
-        raise ValueError(f"{table.path}, column {name}: {error}") from None
-    return scale * table.numbers(name)
+    return [quantity(f"{cell} {parts[2]}", flag, units.lengths(wavelength)) for cell in cells]
 
 
 def rows_by_name(table: CsvTable, names: Sequence[str]) -> list[int]:

@@ -1,4 +1,4 @@
-"""Element positions, devices and samples from CSV files.
+"""Element positions, poses, devices and samples from CSV files.
 
 Each reader takes the `unit` [m] of lengths whose heading gives none, and the study's `wavelength` [m].
 """
@@ -22,6 +22,8 @@ from .limits import MAX_KEEP_OUT_SAMPLES, MAX_SAMPLES, MAX_SHAPES, MAX_TABLE_BYT
 
 _WANTS = ("name", "level", "phase", "weight")
 _ALIASES = {"label": "name", "device": "name", "amplitude": "level"}
+_FACING = ("facing_x", "facing_y", "facing_z")
+_NO_UNIT = ("", "-", "1")
 _LARGEST_RATIO = 1e9  # of a level or a weight
 
 
@@ -35,6 +37,17 @@ class Places:
     level: Real
     phase: Real
     weight: Real
+    has_phase: bool = False  # whether the file states any; `phase` is zero where it does not
+
+
+@dataclass(frozen=True, eq=False)
+class Poses:
+    """By row: `points` (K, 3) [m], `names` (empty where not given), unit `facing` (K, 3), `roll` [rad]."""
+
+    points: Real
+    names: list[str]
+    facing: Real | None
+    roll: Real
 
 
 def read_positions(path: Path, unit: float | None, wavelength: float) -> Real:
@@ -42,7 +55,6 @@ def read_positions(path: Path, unit: float | None, wavelength: float) -> Real:
     table = read_table(
         path, required=("x", "y"), optional=("z", "name"), max_bytes=MAX_TABLE_BYTES, max_rows=MAX_ELEMENTS
     )
-    _refuse_totals(table)
     _refuse_rows(table, "z", table.numbers("z", 0.0) != 0, "patches lie in z = 0")
     return _lengths(table, "xy", unit, wavelength)
 
@@ -50,6 +62,13 @@ def read_positions(path: Path, unit: float | None, wavelength: float) -> Real:
 def read_points(path: Path, unit: float | None, wavelength: float) -> Real:
     """Points (K, 3) [m] of a keep-out region."""
     return _lengths(_read(path, "xyz", ("name",), MAX_KEEP_OUT_SAMPLES), "xyz", unit, wavelength)
+
+
+def read_poses(path: Path, unit: float | None, wavelength: float) -> Poses:
+    """Where panels or receivers stand, and which way they face."""
+    table = _read(path, "xyz", ("name", *_FACING, "roll"), MAX_ELEMENTS)
+    points = _lengths(table, "xyz", unit, wavelength)
+    return Poses(points, table.texts("name"), _facing(table), _angles(table, "roll"))
 
 
 def read_devices(path: Path, unit: float | None, wavelength: float) -> Places:
@@ -72,7 +91,6 @@ def _read(path: Path, axes: str, optional: Sequence[str], max_rows: int) -> CsvT
         max_bytes=MAX_TABLE_BYTES,
         max_rows=max_rows,
     )
-    _refuse_totals(table)
     if "name" in table:
         warn_if_code_page(path)
     absent = [column for column in optional if column not in table]
@@ -84,33 +102,41 @@ def _read(path: Path, axes: str, optional: Sequence[str], max_rows: int) -> CsvT
     return table
 
 
-def _refuse_totals(table: CsvTable) -> None:
-    if table.texts("name")[-1].lower().rstrip(":") in ("total", "totals", "sum", "average", "mean"):
-        raise ValueError(
-            f"{table.where(len(table) - 1)}: this looks like a row of totals; remove or rename it"
-        )
-
-
 def _places(table: CsvTable, axes: str, unit: float | None, wavelength: float) -> Places:
     points, radius = _lengths(table, axes, unit, wavelength), None
     if "radius" in table:
         radius = _lengths(table, ["radius"], unit, wavelength)[:, 0]
         _refuse_rows(table, "radius", radius <= 0, "must be greater than zero")
-    phase = table.numbers("phase", 0.0)
-    if phase.any():
-        if "phase" not in table.units:
-            raise ValueError(f'{table.path}: the phase has no unit; head it "phase (deg)" or "phase (rad)"')
-        phase *= _heading_scale(table, "phase", units.ANGLE)
-    return Places(
-        points, table.texts("name"), radius, _ratios(table, "level"), phase, _ratios(table, "weight")
-    )
+    level, phase, weight = _ratios(table, "level"), _angles(table, "phase"), _ratios(table, "weight")
+    return Places(points, table.texts("name"), radius, level, phase, weight, any(table.texts("phase")))
+
+
+def _angles(table: CsvTable, column: str) -> Real:
+    """[rad]. Zeros need no unit."""
+    angles = table.numbers(column, 0.0)
+    return table.scale(column, units.ANGLE) * angles if angles.any() else angles
+
+
+def _facing(table: CsvTable) -> Real | None:
+    missing = [column for column in _FACING if column not in table]
+    if len(missing) == len(_FACING):
+        return None
+    if missing:
+        raise ValueError(f"{table.path}: the direction faced also needs {' and '.join(missing)}")
+    for column in _FACING:
+        if table.units.get(column, "") not in _NO_UNIT:
+            raise ValueError(f"{table.path}: {column} is a component of a direction, and takes no unit")
+    vectors = np.column_stack([table.numbers(column) for column in _FACING])
+    sizes = np.hypot.reduce(vectors, axis=1)
+    _refuse_rows(table, _FACING[0], sizes == 0, "the direction faced cannot be 0, 0, 0")
+    return np.asarray(vectors / sizes[:, None])
 
 
 def _ratios(table: CsvTable, column: str) -> Real:
     unit = table.units.get(column, "")
     if column == "level" and unit.lower() == "db":
         values = 10 ** (np.minimum(table.numbers(column, 0.0), 400) / 20)
-    elif unit not in ("", "-", "1"):
+    elif unit not in _NO_UNIT:
         hint = ", or in dB; it multiplies the target's amplitude" if column == "level" else ""
         raise ValueError(f'{table.path}: {column} cannot be in "{unit}": give it as a plain number{hint}')
     else:
@@ -124,7 +150,7 @@ def _ratios(table: CsvTable, column: str) -> Real:
 def _lengths(table: CsvTable, columns: Sequence[str], unit: float | None, wavelength: float) -> Real:
     lengths = []
     for column in columns:
-        scale = _heading_scale(table, column, units.lengths(wavelength)) if column in table.units else unit
+        scale = table.scale(column, units.lengths(wavelength)) if column in table.units else unit
         if scale is None:
             raise ValueError(
                 f'{table.path}: {column} has no unit; head it "{column} (mm)", or set unit = "mm"'
@@ -138,13 +164,6 @@ def _lengths(table: CsvTable, columns: Sequence[str], unit: float | None, wavele
         _refuse_rows(table, column, too_far, f"over the limit of {MAX_WAVELENGTHS:,} wavelengths")
         lengths.append(scale * values)
     return np.column_stack(lengths)
-
-
-def _heading_scale(table: CsvTable, column: str, dimension: units.Dimension) -> float:
-    try:
-        return dimension.scale(table.units[column])
-    except ValueError as error:
-        raise ValueError(f"{table.path}, column {column}: {error}") from None
 
 
 def _refuse_rows(table: CsvTable, column: str, wrong: Mask, cause: str) -> None:
