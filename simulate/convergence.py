@@ -92,5 +92,5 @@ def _fields(store: Store, port: int, points: Real, folder: Path) -> tuple[int, C
     e_theta, e_phi = pattern = result.pattern[0].astype(complex)
     patterns = ActivePatterns(array.frequency, theta, phi, e_theta[None], e_phi[None])
     predicted = ArrayModel.from_patterns(patterns, array.radius).electric_field(points, [1])
-    probed, _ = probed_field(settings, (np.arange(array.ports) == port).astype(complex), points, folder)
+    probed, *_ = probed_field(settings, (np.arange(array.ports) == port).astype(complex), points, folder)
     return result.steps, pattern * np.sqrt(solid_angles)[:, None], predicted, probed

@@ -98,7 +98,7 @@ def _read_probes(scene: Scene, folder: Path, kind: str) -> Signals:
             text.endswith("\n") and len(times) > 2 and times[-1] > scene.duration - 2 * (times[1] - times[0])
         )
         if not whole or (tables and table.shape != tables[0].shape):
-            raise SimulationError(f"the probe {path.name} of port {port + 1} is cut short; is the disk full?")
+            raise SimulationError(f"the probe {path.name} of port {port + 1} is cut short")
         if not np.isfinite(table).all():
             raise SimulationError(f"the run was unstable: port {port + 1} is not finite")
         tables.append(table)

@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from nearfocus.arrays import Complex, Real
-from nearfocus.constants import SPEED_OF_LIGHT
 from nearfocus.geometry import MeshQuality, PatchArray
 from nearfocus.geometry.internal import Mesh, build_mesh, mesh_quality
 from nearfocus.transform import ArrayModel
 from nearfocus.transform.internal import polarisation_vector
 
+from .dispersion import corrected_points, phase_lags
 from .errors import SimulationError
 from .files import locked, read_arrays, scratch_folder, write_arrays
 from .pilot import run_pilot
@@ -50,7 +50,16 @@ class Verification:
     phase_deg: float
     """That phase: how far the probes lead the prediction [degrees]."""
     dispersion_phase_deg: float
-    """What the mesh's dispersion should make of `phase_deg`, from its cell sizes alone."""
+    """What the mesh's dispersion should make of `phase_deg`: zero if it is corrected."""
+    dispersion_corrected: bool = True
+    """False for a stored run that was made without the correction. Delete its file to run it again."""
+
+    def __repr__(self) -> str:
+        return (
+            f"<Verification: {len(self.probed)} probes, {self.error_db:.1f} dB raw, "
+            f"{self.aligned_error_db:.1f} dB with {self.phase_deg:+.1f} degrees removed"
+            f"{'' if self.dispersion_corrected else ', dispersion not corrected'}>"
+        )
 
 
 def agreement(predicted: ArrayLike, probed: ArrayLike) -> tuple[float, float, float]:
@@ -90,10 +99,14 @@ def verify(
     asked, places = np.array(currents, dtype=complex), np.array(points, dtype=float)
     if not asked.any() or not len(places):
         raise ValueError("there is nothing to verify: give some points, and currents that are not all zero")
-    vector, realised = probed_field(settings, asked, places, Path(folder), progress)
+    vector, realised, corrected = probed_field(settings, asked, places, Path(folder), progress)
     probed = vector @ polarisation
     error_db, aligned_error_db, phase_deg = agreement(predicted, probed)
-    lags = dispersion_lags(settings, asked, places)
+    lag = 0.0
+    if not corrected:
+        extended = build_mesh(array, settings.quality, places)
+        lags = phase_lags(extended, model.frequency, _sources(array), np.abs(asked), places)
+        lag = np.average(lags, weights=np.abs(probed) ** 2)
     return Verification(
         predicted=predicted,
         probed=probed,
@@ -104,7 +117,8 @@ def verify(
         error_db=error_db,
         aligned_error_db=aligned_error_db,
         phase_deg=phase_deg,
-        dispersion_phase_deg=-math.degrees(np.average(lags, weights=np.abs(probed) ** 2)),
+        dispersion_phase_deg=0.0 - math.degrees(lag),
+        dispersion_corrected=corrected,
     )
 
 
@@ -114,14 +128,20 @@ def probed_field(
     points: Real,
     folder: Path,
     progress: Progress | None = None,
-) -> tuple[Complex, Complex]:
-    """E (O, 3) [V/m] at `points` and the realised currents (N,) [A], from a stored run or a new one."""
+) -> tuple[Complex, Complex, bool]:
+    """From a stored run or a new one: E (O, 3) [V/m] at `points`, the realised currents (N,) [A], and
+    whether the mesh's dispersion is corrected."""
     scale = np.abs(currents).max()
     drive = currents / scale
     rounded = [
         part.round(9).tolist() for part in (drive.real, drive.imag, points / settings.array.wavelength)
     ]
-    name = f"probes-{digest([settings.describe(), rounded])}"
+    names = [
+        f"probes-{digest([known.describe(), rounded, *mark])}"
+        for mark in (["dispersion corrected"], [])
+        for known in settings.and_earlier()
+    ]
+    name = next((old for old in names if read_arrays(folder / f"{old}.npz")), names[0])
     path = folder / f"{name}.npz"
     if (stored := read_arrays(path)) is None:
         mesh = build_mesh(settings.array, settings.quality, points)
@@ -137,7 +157,7 @@ def probed_field(
                         (scratch / LOG_NAME).replace(path.with_suffix(".log"))
                     raise SimulationError(f"{error}\nThe log is {path.with_suffix('.log')}") from None
                 write_arrays(path, {**stored, "solver": solver.version, "mesh_lines": mesh.shape})
-    return scale * stored["field"], scale * stored["realised"]
+    return scale * stored["field"], scale * stored["realised"], "read_at" in stored
 
 
 def _run(
@@ -153,8 +173,9 @@ def _run(
     pulse = ringing.pulse
     farthest = np.hypot(np.hypot(points[:, 0], points[:, 1]) + array.radius, points[:, 2]).max()
     duration = ringing.duration(float(farthest), settings.quality)
+    read_at = corrected_points(mesh, frequency, _sources(array), np.abs(drive), points)
     signals, _ = run_until_rung_down(
-        Scene(array, mesh, drive, pulse, duration, (frequency,), probe_dumps(mesh, points)),
+        Scene(array, mesh, drive, pulse, duration, (frequency,), probe_dumps(mesh, read_at)),
         scratch,
         ringing.decay_time,
         ringing.ring_down_db(settings.quality),
@@ -165,32 +186,12 @@ def _run(
         progress(1, 1)
     return {
         "points": points,
+        "read_at": read_at,
         "asked": drive,
-        "field": read_probes(signals.scene, scratch, points) / pulse.spectrum(frequency),
+        "field": read_probes(signals.scene, scratch, read_at) / pulse.spectrum(frequency),
         "realised": signals.realised_currents(),
     }
 
 
-def dispersion_lags(settings: CampaignSettings, currents: Complex, points: Real) -> Real:
-    """How far FDTD's waves lag true ones at `points` (O,) [rad], over the way beyond the patterns' box.
-
-    Along a unit vector u the Yee scheme's wavenumber is too large by the share
-    (k^2 / 24) (sum of u_i^4 d_i^2 - (c dt)^2), for cells d_i. That is averaged over rays from the elements.
-    """
-    mesh = build_mesh(settings.array, settings.quality, points)
-    k = 2 * math.pi * settings.frequencies[0] / SPEED_OF_LIGHT
-    box_top = settings.mesh.lines[2][settings.mesh.huygens_box[2][1]]
-    squares = [np.concatenate([[0], np.cumsum(np.diff(lines) ** 3)]) for lines in mesh.lines]
-    lags = np.zeros(len(points))
-    for position, weight in zip(
-        settings.array.positions, np.abs(currents) / np.abs(currents).sum(), strict=True
-    ):
-        rays = points - (*position, 0)
-        starts = points - rays * (1 - box_top / np.maximum(rays[:, 2:], 2 * box_top))
-        lengths = np.linalg.norm(points - starts, axis=1)
-        excess = -((SPEED_OF_LIGHT * mesh.time_step) ** 2) * lengths
-        for axis, lines in enumerate(mesh.lines):
-            ends = [np.interp(end[:, axis], lines, squares[axis]) for end in (starts, points)]
-            excess += np.abs((ends[1] - ends[0]) * ((points - starts)[:, axis] / lengths) ** 3)
-        lags += weight * k**3 / 24 * excess
-    return lags
+def _sources(array: PatchArray) -> Real:
+    return np.pad(array.positions, ((0, 0), (0, 1)))
