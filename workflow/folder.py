@@ -4,11 +4,13 @@ import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-# What marks a file as written by nearfocus, in its first bytes.
+# What marks a file as written by nearfocus, in its first bytes; a PDF has it near its end.
 _MARKS = {
     ".png": (b"Software\0nearfocus",),
     ".html": (b'<meta name="generator" content="nearfocus',),
     ".json": (b'"format": "nearfocus-',),
+    ".svg": (b"<dc:title>nearfocus</dc:title>",),
+    ".pdf": (b"/Creator (nearfocus)",),
     ".md": (b"<!-- nearfocus",),
     ".csv": (b"port,name,x_m,y_m,z_m,amplitude_a,phase_deg,", b"target,x_m,y_m,z_m,weight,wanted_v_per_m,"),
 }
@@ -19,8 +21,8 @@ def is_ours(path: Path) -> bool:
     if not path.is_file():
         return False
     with path.open("rb") as file:
-        start = file.read(512)
-    return any(mark in start for mark in _MARKS.get(path.suffix, ()))
+        marked = file.read() if path.suffix == ".pdf" else file.read(1024)
+    return any(mark in marked for mark in _MARKS.get(path.suffix, ()))
 
 
 def claim(folder: Path, names: Iterable[str]) -> None:

@@ -7,11 +7,26 @@ from typing import Annotated
 import typer
 
 from nearfocus.workflow import console
+from enum import StrEnum
 
 StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="The study file.", show_default=False)]
 OutFolder = Annotated[
     Path, typer.Option("-o", "--out", metavar="OUT", help="The folder for the results.", show_default=False)
 ]
+
+
+class VectorFormat(StrEnum):
+    SVG = "svg"
+    PDF = "pdf"
+
+
+NoFigures = Annotated[
+    bool, typer.Option("--no-figures", help="For sweeps: only the tables and the summary, with no report.")
+]
+Formats = Annotated[
+    list[VectorFormat] | None, typer.Option("--figures", help="Write each figure in this format too.")
+]
+Compare = Annotated[bool, typer.Option("--compare", help="Print every method's result beside the study's.")]
 
 
 def register(app: typer.Typer) -> None:
@@ -42,7 +57,7 @@ def init(
     console.say(f"Wrote {written}. Next: {shlex.join(['nearfocus', 'run', str(written), '-o', 'out'])}")
 
 
-def run(study: StudyFile, out: OutFolder) -> None:
+def run(study: StudyFile, out: OutFolder, no_figures: NoFigures = False, formats: Formats = None, compare: Compare = False) -> None:
     """Simulate, synthesize and verify, skipping what is done.
 
     After a change to the target or the method, the array is not simulated again. A study that names a
@@ -52,13 +67,10 @@ def run(study: StudyFile, out: OutFolder) -> None:
     Example:
       nearfocus run study.toml -o out   then open out/report.html
     """
-    from nearfocus.workflow.pipeline import stages
-
-    if not stages.run(study, out):
-        raise typer.Exit(1)
+    _carry_out("run", study, out, no_figures, formats, compare)
 
 
-def synthesize(study: StudyFile, out: OutFolder) -> None:
+def synthesize(study: StudyFile, out: OutFolder, no_figures: NoFigures = False, formats: Formats = None, compare: Compare = False) -> None:
     """Find the currents, and write figures and a report.
 
     Never starts openEMS: the array comes from the study's [model], or from an earlier `simulate` into OUT.
@@ -69,12 +81,10 @@ def synthesize(study: StudyFile, out: OutFolder) -> None:
       nearfocus simulate study.toml -o out     once
       nearfocus synthesize study.toml -o out   after each change to the target
     """
-    from nearfocus.workflow.pipeline import stages
-
-    stages.from_model(study, out, verifying=False)
+    _carry_out("synthesize", study, out, no_figures, formats, compare)
 
 
-def verify(study: StudyFile, out: OutFolder) -> None:
+def verify(study: StudyFile, out: OutFolder, no_figures: NoFigures = False, formats: Formats = None, compare: Compare = False) -> None:
     """Check the predicted field against direct openEMS probes.
 
     Drives all ports at once with the study's currents, and adds the comparison to the results in OUT.
@@ -84,9 +94,19 @@ def verify(study: StudyFile, out: OutFolder) -> None:
     Example:
       nearfocus verify study.toml -o out && echo agreed
     """
-    from nearfocus.workflow.pipeline import stages
+    _carry_out("verify", study, out, no_figures, formats, compare)
 
-    if not stages.from_model(study, out, verifying=True):
+
+def _carry_out(
+    command: str, study: Path, out: Path, no_figures: bool, formats: list[VectorFormat] | None, compare: bool
+) -> None:
+    from nearfocus.workflow.pipeline.request import Request
+    from nearfocus.workflow.pipeline.stages import carry_out
+
+    if no_figures and (formats or compare):
+        raise ValueError("--no-figures leaves out the figures and the other methods: no --figures or --compare")
+    request = Request(not no_figures, tuple(sorted({kind.value for kind in formats or ()})))
+    if not carry_out(command, study, out, request, compare=compare):
         raise typer.Exit(1)
 
 

@@ -1,59 +1,53 @@
 """Total |E| on vertical planes between the array and the table, where people are."""
 
 import warnings
-from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from nearfocus.arrays import Complex, Real
-from nearfocus.transform import AccuracyWarning, ArrayModel
+from nearfocus.transform import AccuracyWarning
+from nearfocus.transform.internal import FieldSource
+from nearfocus.workflow.study.planes import Plane
+from nearfocus.workflow.study.scale import Scale
 
-from .maps import FieldMap, decibels, minus
+from .maps import FieldMap, minus
 
-_MOST_CELLS = 120  # along a side
+_MOST_CELLS = 100  # along a side
 _FINEST_STEP = 0.0625  # [wavelengths]
-_POOR_DB = -15.0  # estimated error past which a cut is left blank
+_POOR_DB = -15.0  # estimated error past which a map is left blank
 
 
-def total_field(model: ArrayModel, points: Real, currents: Complex) -> Real:
-    """|E| (O,) [V/m], all three components together."""
-    return np.asarray(np.linalg.norm(model.electric_field(points, currents), axis=1))
+class Cut(NamedTuple):
+    """A vertical plane that runs `along` x (0) or y (1), at the other coordinate `through` [m]."""
+
+    along: int
+    through: float
+    plane: Plane
+
+    def map(self, field: Real, scale: Scale) -> FieldMap:
+        """From |E| (O,) [V/m] at the plane's points."""
+        title = minus(f"{'yx'[self.along]} = {scale.written(self.through)}")
+        return FieldMap.on_plane(title, self.plane, field, scale)
 
 
-def vertical_cuts(
-    model: ArrayModel,
-    currents: Sequence[Complex],
-    along: str,
-    through: float,
-    span: tuple[float, float],
-    heights: tuple[float, float],
-) -> list[FieldMap]:
-    """For each set of currents, the cut along "x" or "y" over `span` and `heights` [m].
-
-    The other coordinate is `through` [m]. Cells inside or too near the array's sphere are NaN.
-    """
-    wavelength = model.wavelength
+def vertical_cut(
+    along: int, through: float, span: tuple[float, float], heights: tuple[float, float], wavelength: float
+) -> Cut:
+    """The cut over `span` and `heights` [m]."""
     step = max(np.ptp(span) / _MOST_CELLS, np.ptp(heights) / _MOST_CELLS, _FINEST_STEP * wavelength)
     across, up = (np.linspace(*ends, max(round(np.ptp(ends) / step), 1) + 1) for ends in (span, heights))
-    moving, z = (grid.ravel() for grid in np.meshgrid(across, up))
-    fixed = np.full_like(z, through)
-    points = np.column_stack([moving, fixed, z] if along == "x" else [fixed, moving, z])
-    other = "y" if along == "x" else "x"
-    title = minus(f"{other} = {round(through / wavelength, 2) + 0.0:g} λ")
-    cuts = []
+    origin, axes = through * np.eye(3)[1 - along], np.eye(3)[[along, 2]]
+    return Cut(along, through, Plane(across, up, step, origin, axes, ("xy"[along], "z")))
+
+
+def total_fields(source: FieldSource, points: Real, drives: Complex) -> Real:
+    """|E| (K, O) [V/m] for `drives` (K, N), all three components together. NaN where it is not well known."""
+    known = source.clearance(points) >= 0
+    fields = np.full((len(drives), len(points)), np.nan)
     with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
-        known = np.linalg.norm(points, axis=1) >= _nearest_trusted(model)
-        for drive in currents:
-            values = np.full(len(points), np.nan)
-            if known.any():
-                values[known] = decibels(total_field(model, points[known], drive))
-            grid = values.reshape(len(up), len(across))
-            cuts.append(FieldMap(title, across / wavelength, up / wavelength, grid, (along, "z")))
-    return cuts
-
-
-def _nearest_trusted(model: ArrayModel) -> float:
-    """The least distance [m] at which the estimated error is no longer poor, or as good as it gets."""
-    distances = model.radius * np.geomspace(1.05, 3, 12)
-    errors = np.array([model.estimated_error_db(np.array([[0, 0, r]])) for r in distances])
-    return float(distances[np.argmax(errors <= max(_POOR_DB, errors[-1] + 3))])
+        if known.any():
+            errors = source.estimated_error_db(points[known])
+            known[known] = errors <= max(_POOR_DB, float(np.median(errors)) + 3)
+            fields[:, known] = np.linalg.norm(source.electric_field(points[known], drives), axis=2)
+    return fields

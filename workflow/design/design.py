@@ -14,11 +14,19 @@ from nearfocus.workflow.study.schema_target import KeepOutSolid
 from nearfocus.workflow.study.study import Study
 
 from . import methods
-from .cuts import total_field, vertical_cuts
+from .cuts import Cut, total_fields, vertical_cut
+from .keep_outs import field_strength
 from .maps import FieldMap
 from .methods import Result
 from .problem import Problem, pose
 from .robustness import Robustness, sweep_errors
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from nearfocus.files import PathLike
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
 
 _MOST_WORK_TO_COMPARE = 2e9  # samples x ports^2
 _MOST_PORTS_TO_COMPARE = 600
@@ -28,26 +36,106 @@ _LEAST_COPOLAR_SHARE = 0.25  # a linear array gives a circular target a half
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """In a problem too large to solve many times, `methods` is `result` alone and `trade_off` is None."""
+    """A solved study, from `Study.solve`. Whatever takes time is worked out when first asked for."""
 
     problem: Problem
     result: Result
-    methods: list[Result]
-    trade_off: synthesis.TradeOff | None
-    robustness: Robustness
-    cuts: list[FieldMap]  # along x, then along y
-    cuts_through: tuple[float, float]  # x and y [m]
     warnings: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        power = with_prefix(float(self.incident_powers.sum()), "W")
+        title = self.problem.study.title
+        return f"<Design {title!r:.60}: {self.problem.model.ports:,} ports, {self.result.label}, {power}>"
 
     @property
     def currents(self) -> Complex:
-        """(N,) Norton source currents [A]."""
+        """(N,) Norton source currents [A], peak phasors."""
         return self.result.solution.currents
 
     @property
+    def points(self) -> Real:
+        """(O, 3) [m]: the samples of all targets, in turn."""
+        return self.problem.points
+
+    @property
     def field(self) -> Complex:
-        """(O,) [V/m]."""
+        """(O,) [V/m] at `points`, in the study's polarisation."""
         return self.result.field
+
+    @property
+    def metrics(self) -> synthesis.Metrics:
+        """Contrast, ripple, efficiency and power, over the samples whose weight is not 0."""
+        return self.result.metrics
+
+    @cached_property
+    def methods(self) -> list[Result]:
+        """This design beside the other methods; alone, in a problem too large to solve many times."""
+        return methods.compare(self.problem, self.result) if self._is_small else [self.result]
+
+    @cached_property
+    def trade_off(self) -> synthesis.TradeOff | None:
+        """What `shape` gives for other shadow weights and ridges. None without a shadow, or if too large."""
+        shapes = self.problem.study.settings.method.name == "shape" and self.metrics.contrast_db is not None
+        return methods.trade_off(self.problem) if shapes and self._is_small else None
+
+    @cached_property
+    def robustness(self) -> Robustness:
+        """The study's sweeps of amplitude and phase errors."""
+        problem, settings, rows = self.problem, self.problem.study.settings, self.problem.counted
+        metric = "eps4" if settings.method.name in ("srlsm", "osrlsm") else "eps1"
+        z, reference = problem.z[rows], self.result.reference[rows]
+        return sweep_errors(z, reference, self.currents, settings.robustness, metric, methods.alpha_of(problem))
+
+    @cached_property
+    def cuts(self) -> list[tuple[Cut, FieldMap]]:
+        """Total |E| on two vertical planes: along x, then along y."""
+        problem, through = self.problem, _cut_place(self.problem, self.result)
+        cuts = [_cut(problem, along, through[1 - along]) for along in (0, 1)]
+        fields = (total_fields(problem.model, cut.plane.points, np.atleast_2d(self.currents)) for cut in cuts)
+        return [
+            (cut, cut.map(np.linalg.norm(field, axis=0), problem.study.scale))
+            for cut, field in zip(cuts, fields, strict=True)
+        ]
+
+    def summary(self) -> dict[str, Any]:
+        """What summary.json would hold, without the comparison of methods and the sweeps of errors."""
+        from nearfocus.workflow.report.summary import summarise
+
+        return summarise(self, None, whole=False)
+
+    def write(self, folder: PathLike, *, figures: bool = True) -> None:
+        """Write what `nearfocus synthesize` does. Without `figures`, only the tables and the summary."""
+        from nearfocus.workflow.pipeline.outputs import Outputs, Request
+        from nearfocus.workflow.pipeline.verification import stored_check
+
+        Outputs(self, Path(folder), Request(figures=figures)).write(stored_check(self, Path(folder)))
+
+    def plot_field(self, axes: "Axes", target: int = 0) -> "Artist":
+        """Draw the field achieved on a target, counted from 0. A plane gives the image, for a colour bar."""
+        from nearfocus.workflow.report.figures_field import plot_field
+
+        return plot_field(axes, self, target)
+
+    def plot_cut(self, axes: "Axes", along: str = "x") -> "Artist":
+        """Draw total |E| on the vertical cut along "x" or "y". Returns the image."""
+        from nearfocus.workflow.report.figures_cuts import plot_cut
+
+        if along not in ("x", "y"):
+            raise ValueError(f'along must be "x" or "y", not {along!r}')
+        return plot_cut(axes, self, "xy".index(along))
+
+    def plot_currents(self, axes: "Axes", quantity: str = "phase") -> "Artist":
+        """Draw each element's "phase" [deg] or "amplitude" in its place, or else by port."""
+        from nearfocus.workflow.report.figures_array import plot_currents
+
+        if quantity not in ("phase", "amplitude"):
+            raise ValueError(f'quantity must be "phase" or "amplitude", not {quantity!r}')
+        return plot_currents(axes, self, quantity)
+
+    @property
+    def _is_small(self) -> bool:
+        samples, ports = self.problem.z.shape
+        return bool(ports <= _MOST_PORTS_TO_COMPARE and samples * ports**2 <= _MOST_WORK_TO_COMPARE)
 
     @property
     def focus_level(self) -> float:
@@ -76,41 +164,16 @@ class Design:
         return float(self.incident_powers.sum() - returned)
 
 
-def design(study: Study, model: ArrayModel) -> Design:
-    """Solve the study on `model`. Warnings that arise are kept in the result."""
+def design(study: Study, model: ArrayModel | None) -> Design:
+    """Solve the study on `model`. The study's warnings, and those that arise, are kept in the result."""
+    assert model is not None
     try:
         with console.collected_warnings() as found:
-            made = _design(pose(study, model))
+            problem = pose(study, model)
+            made = Design(problem, methods.solve(problem))
     except synthesis.InfeasibleError as error:
         raise StudyError(study.path, ("method", str(error))) from None
-    return replace(made, warnings=(*found, *_doubts(made)))
-
-
-def _design(problem: Problem) -> Design:
-    settings, rows = problem.study.settings, problem.counted
-    result = methods.solve(problem)
-    currents = result.solution.currents
-    samples, ports = problem.z.shape
-    small = ports <= _MOST_PORTS_TO_COMPARE and samples * ports**2 <= _MOST_WORK_TO_COMPARE
-    has_trade_off = small and settings.method.name == "shape" and result.metrics.contrast_db is not None
-    metric = "eps4" if settings.method.name in ("srlsm", "osrlsm") else "eps1"
-    through = _cut_place(problem, result)
-    return Design(
-        problem,
-        result,
-        methods.compare(problem, result) if small else [result],
-        methods.trade_off(problem) if has_trade_off else None,
-        sweep_errors(
-            problem.z[rows],
-            result.reference[rows],
-            currents,
-            settings.robustness,
-            metric,
-            methods.alpha_of(problem),
-        ),
-        [_cut(problem, currents, along, through[1 - along]) for along in (0, 1)],
-        through,
-    )
+    return replace(made, warnings=tuple(filter(None, (problem.note, *study.warnings, *found, *_doubts(made)))))
 
 
 def _cut_place(problem: Problem, result: Result) -> tuple[float, float]:
@@ -122,7 +185,7 @@ def _cut_place(problem: Problem, result: Result) -> tuple[float, float]:
     return float(x), float(y)
 
 
-def _cut(problem: Problem, currents: Complex, along: int, through: float) -> FieldMap:
+def _cut(problem: Problem, along: int, through: float) -> Cut:
     radius = problem.model.radius
     array = np.array([[-radius, -radius, 0], [radius, radius, radius]])
     places = np.vstack([array, problem.points, *(region.points for region in problem.study.keep_out)])
@@ -131,19 +194,19 @@ def _cut(problem: Problem, currents: Complex, along: int, through: float) -> Fie
     side = max(0.15 * width, (0.9 * height - width) / 2)
     span = (low[along] - side, high[along] + side)
     heights = (1.1 * low[2], high[2] + max(0.15 * height, 0.3 * (high - low)[:2].max() - height))
-    return vertical_cuts(problem.model, [currents], "xy"[along], through, span, heights)[0]
+    return vertical_cut(along, through, span, heights, problem.model.wavelength)
 
 
 def _doubts(made: Design) -> list[str]:
     problem = made.problem
     doubts = [
-        f"{exposure.region.name}: the limit of {with_prefix(exposure.region.limit, 'V/m')} is passed by "
-        f"{-exposure.margin_db:.2f} dB between its samples; give it a smaller step"
-        for exposure in made.result.exposure
-        if not exposure.met
+        f"{found.region.name}: the limit of {with_prefix(found.region.limit, 'V/m')} is passed by "
+        f"{-found.margin_db:.2f} dB between its samples; give it a smaller step"
+        for found in made.result.peaks
+        if not found.met
     ]
     with console.collected_warnings():  # the same samples have already drawn any warning
-        total = total_field(problem.model, problem.points[problem.focus], made.currents)
+        total = field_strength(problem.model, problem.points[problem.focus], made.currents)
     share = (np.linalg.norm(made.field[problem.focus]) / np.linalg.norm(total)) ** 2 if total.any() else 1.0
     if share < _LEAST_COPOLAR_SHARE:
         doubts.append(

@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nearfocus.arrays import Real
+from nearfocus.workflow.study.planes import Plane
+from nearfocus.workflow.study.scale import Scale
 
 FLOOR_DB = -300.0  # stands for exactly zero
 
@@ -20,16 +22,22 @@ def minus(text: str) -> str:
     return text.replace("-", "\N{MINUS SIGN}")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class FieldMap:
-    """`values` (V, H) [dB] on the evenly spaced axes `across` (H,) and `up` (V,) [wavelengths]."""
+    """`values` (V, H) [dBV/m, peak] on the evenly spaced axes `across` (H,) and `up` (V,), in `scale`."""
 
     title: str
     across: Real
     up: Real
     values: Real
+    scale: Scale
     axes: tuple[str, str] = ("x", "y")
-    unit: str = "dBV/m"
+
+    @classmethod
+    def on_plane(cls, title: str, plane: Plane, field: ArrayLike, scale: Scale) -> "FieldMap":
+        """From `field` (O,) [V/m] at the plane's points."""
+        values = decibels(field).reshape(plane.shape)
+        return cls(title, plane.x / scale.metres, plane.y / scale.metres, values, scale, plane.axis_names)
 
     @property
     def extent(self) -> tuple[float, float, float, float]:

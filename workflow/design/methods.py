@@ -13,13 +13,10 @@ from nearfocus.synthesis.internal import PAPER_ALPHA
 from nearfocus.workflow.study.regions import Region
 from nearfocus.workflow.study.schema_method import MethodTable
 
-from .cuts import total_field
+from functools import partial
+from .keep_outs import RegionPeak, solve_within
 from .problem import Problem
 
-KEEP_OUT_TOLERANCE_DB = 0.1
-_REFINE_PAST_DB = 0.02
-_MOST_REFINEMENTS = 5
-_MOST_ADDED = 500  # samples a region gains in one refinement
 _USUAL_METHODS = {
     "LSM": MethodTable.model_construct(name="lsm"),
     "RLSM": MethodTable.model_construct(name="rlsm"),
@@ -30,23 +27,7 @@ _USUAL_METHODS = {
 }
 
 
-@dataclass(frozen=True, eq=False)
-class Exposure:
-    """The largest total |E| [V/m] found in a keep-out region."""
-
-    region: Region
-    peak: float
-
-    @property
-    def margin_db(self) -> float:
-        return float(20 * np.log10(self.region.limit / max(self.peak, 1e-15 * self.region.limit)))
-
-    @property
-    def met(self) -> bool:
-        return self.margin_db >= -KEEP_OUT_TOLERANCE_DB
-
-
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """A solution, its `field` (O,) [V/m], and its metrics over the samples that count.
 
@@ -59,7 +40,10 @@ class Result:
     field: Complex
     reference: Complex
     metrics: Metrics
-    exposure: list[Exposure]
+    peaks: list[RegionPeak]
+
+    def __repr__(self) -> str:
+        return f"<{self.label}: {self.metrics}>"
 
 
 def alpha_of(problem: Problem) -> float:
@@ -69,32 +53,10 @@ def alpha_of(problem: Problem) -> float:
 
 
 def solve(problem: Problem) -> Result:
-    """By the study's method. Where the field peaks between a region's samples, the region gains more."""
-    method, regions = problem.study.settings.method, problem.study.keep_out
-    limited = [region.points for region in regions]
-    for _ in range(_MOST_REFINEMENTS + 1):
-        keep_out = [
-            synthesis.KeepOut(problem.model.field_tensor(points), region.limit, name=region.name)
-            for region, points in zip(regions, limited, strict=True)
-        ]
-        with warnings.catch_warnings(
-            record=True, action="always", category=synthesis.SynthesisWarning
-        ) as caught:
-            solution = _solve(problem, method, keep_out)
-        fields = [total_field(problem.model, region.fine_points, solution.currents) for region in regions]
-        excess = [
-            field / region.limit - 10 ** (_REFINE_PAST_DB / 20)
-            for region, field in zip(regions, fields, strict=True)
-        ]
-        if all(over.max() <= 0 for over in excess):
-            break
-        for number, (region, over) in enumerate(zip(regions, excess, strict=True)):
-            worst = np.argsort(over)[-_MOST_ADDED:]
-            limited[number] = np.vstack([limited[number], region.fine_points[worst[over[worst] > 0]]])
-    for warning in caught:
-        warnings.warn(warning.message, stacklevel=2)
-    exposure = [Exposure(region, float(field.max())) for region, field in zip(regions, fields, strict=True)]
-    return _judge(problem, _label(problem), solution, exposure, free_phase=method.free_phase)
+    """By the study's method, within its keep-out regions."""
+    method = problem.study.settings.method
+    solution, peaks = solve_within(problem.model, problem.study.keep_out, partial(_solve, problem, method))
+    return _judge(problem, _label(problem), solution, peaks, free_phase=method.free_phase)
 
 
 def compare(problem: Problem, own: Result) -> list[Result]:
@@ -165,7 +127,7 @@ def _solve(problem: Problem, method: MethodTable, keep_out: list[synthesis.KeepO
 
 
 def _judge(
-    problem: Problem, label: str, solution: Solution, exposure: list[Exposure], *, free_phase: bool
+    problem: Problem, label: str, solution: Solution, peaks: list[RegionPeak], *, free_phase: bool
 ) -> Result:
     field, rows = problem.z @ solution.currents, problem.counted
     reference = np.abs(problem.wanted) * np.exp(1j * np.angle(field)) if free_phase else problem.wanted
@@ -176,4 +138,4 @@ def _judge(
         alpha=alpha_of(problem),
         reference_impedance=problem.model.reference_impedance,
     )
-    return Result(label, solution, field, reference, metrics, exposure)
+    return Result(label, solution, field, reference, metrics, peaks)

@@ -29,13 +29,22 @@ class Problem:
     z: Complex
 
     @property
-    def parts(self) -> list[tuple[Target, slice]]:
+    def by_target(self) -> list[tuple[Target, slice]]:
         """Each target with its rows."""
         targets = self.study.targets
         ends = accumulate(len(target.points) for target in targets)
         return [
             (target, slice(end - len(target.points), end)) for target, end in zip(targets, ends, strict=True)
         ]
+
+    @property
+    def ports(self) -> ArrayModel:
+        return self.model
+
+    @property
+    def positions(self) -> Real | None:
+        """Of the elements, (N, 3) [m], if they are known."""
+        return self.study.positions
 
     @property
     def counted(self) -> Mask | slice:
@@ -57,8 +66,8 @@ class Problem:
     @property
     def field_label(self) -> str:
         """For a figure's axis."""
-        name = self.component if isinstance(self.component, str) else "co"
-        return f"$|E_{name}|$ [dBV/m]" if len(name) == 1 else rf"$|E_\mathrm{{{name}}}|$ [dBV/m]"
+        name = self.component if isinstance(self.component, str) else "co-polar"
+        return f"peak |E|, {name} [dBV/m]"
 
 
 def pose(study: Study, model: ArrayModel) -> Problem:

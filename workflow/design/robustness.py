@@ -48,7 +48,7 @@ class Sweep:
         ]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Robustness:
     """How the error `metric` grows under each kind of error."""
 

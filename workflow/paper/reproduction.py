@@ -12,7 +12,7 @@ from nearfocus.synthesis import Solution, benchmark_target, lsm, osrlsm, srlsm
 from nearfocus.synthesis.internal import PAPER_ALPHA
 from nearfocus.transform import ArrayModel
 from nearfocus.workflow import folder
-from nearfocus.workflow.design.cuts import vertical_cuts
+from nearfocus.workflow.design.cuts import total_fields, vertical_cut
 from nearfocus.workflow.design.maps import FieldMap, decibels, minus
 from nearfocus.workflow.design.problem import coupling_note
 from nearfocus.workflow.design.robustness import Robustness, sweep_errors
@@ -22,7 +22,9 @@ from nearfocus.workflow.report.drawing import CYAN, Picture, ceiling_db, outline
 from nearfocus.workflow.report.figures_curves import growth_curve
 from nearfocus.workflow.report.summary import json_bytes
 from nearfocus.workflow.study.schema import RobustnessTable
-from nearfocus.workflow.study.targets import Plane
+from nearfocus.workflow.study.planes import Plane
+from nearfocus.workflow.study.scale import Scale
+from nearfocus.workflow.report.drawing import BAR, LABELS, Look
 
 from .comparison import compare
 
@@ -30,6 +32,7 @@ FILES = ("fig2.png", "fig3.png", "fig4.png", "paper.md", "paper.json", "paper.ht
 _HEIGHT, _HALF_TABLE, _HALF_VIEW, _STEP = 12.0, 4.0, 14.0, 0.25  # [wavelengths]
 _CUT_AT = 2.0  # y [wavelengths]: through the square and the disc of the target
 _SWEEP = RobustnessTable.model_construct(max_amplitude_error=1e-3, max_phase_error=math.radians(45))
+_WAVELENGTHS = Scale("λ", 1.0)  # of planes that are given in wavelengths
 _TITLE = "The paper's results, repeated"
 _SOURCE = (
     "A. Felaco, K. Y. Kapusuz, H. Rogier and D. Vande Ginste, "
@@ -78,7 +81,8 @@ def reproduce(model: ArrayModel, out: Path) -> str:
     comparison = compare(solutions, sweeps, outside, float(np.linalg.cond(z)), _HALF_VIEW, radiated)
 
     note, focus = coupling_note(model), target.reshape(33, 33)
-    pictures = [_target_figure(focus, note), _field_figure(views, focus, note), _error_figure(sweeps, note)]
+    look = Look(note)
+    pictures = [_target_figure(focus, look), _field_figure(views, focus, look), _error_figure(sweeps, look)]
     lead = [text for text in (note, _TARGET_NOTE) if text]
     record = {
         "format": "nearfocus-paper",
@@ -94,11 +98,11 @@ def reproduce(model: ArrayModel, out: Path) -> str:
     sections = {
         "Ours beside the paper": [page.table(comparison.header, comparison.cells())],
         "Why they differ": [page.paragraph(text) for text in comparison.numbered_explanations()],
-        "Figures": [page.figure(picture, model.wavelength) for picture in pictures],
+        "Figures": [page.figure(picture) for picture in pictures],
     }
     markdown = [f"<!-- nearfocus -->\n# {_TITLE}", _SOURCE, *lead, comparison.markdown()]
     markdown += [f"![{picture.name}]({picture.name}.png)\n\n{picture.caption}" for picture in pictures]
-    files = {f"{picture.name}.png": picture.png for picture in pictures}
+    files = {f"{picture.name}.png": picture.files["png"] for picture in pictures}
     files["paper.md"] = ("\n\n".join(markdown) + "\n").encode()
     files["paper.json"] = json_bytes(record)
     files["paper.html"] = page.document(
@@ -114,51 +118,51 @@ def _axis(half: float) -> Real:
 
 def _views(model: ArrayModel, solutions: dict[str, Solution]) -> _Views:
     axis, wavelength = _axis(_HALF_VIEW), model.wavelength
-    currents = [solution.currents for solution in solutions.values()]
-    points = Plane(axis, axis, _HEIGHT, _STEP).points * wavelength
-    fields = model.field_matrix(points, "y") @ np.transpose(currents)
+    currents = np.array([solution.currents for solution in solutions.values()])
+    plane = Plane(axis, axis, _STEP, np.array([0, 0, _HEIGHT]))
+    fields = model.electric_field(plane.points * wavelength, currents)[..., 1]
     planes = {
-        name: FieldMap(f"({letter}) {name}", axis, axis, decibels(field).reshape(len(axis), -1))
-        for letter, name, field in zip("abc", solutions, fields.T, strict=True)
+        name: FieldMap.on_plane(f"({letter}) {name}", plane, field, _WAVELENGTHS)
+        for letter, name, field in zip("abc", solutions, fields, strict=True)
     }
-    span, heights = (-_HALF_VIEW * wavelength, _HALF_VIEW * wavelength), (0.0, (_HEIGHT + 2) * wavelength)
-    cuts = vertical_cuts(model, currents, "x", _CUT_AT * wavelength, span, heights)
+    cut = vertical_cut(0, _CUT_AT, (-_HALF_VIEW, _HALF_VIEW), (0.0, _HEIGHT + 2), wavelength=1.0)
+    cuts = [cut.map(field, _WAVELENGTHS) for field in total_fields(model, cut.plane.points * wavelength, currents)]
     return _Views(planes, dict(zip(solutions, cuts, strict=True)))
 
 
-def _target_figure(focus: Real, note: str) -> Picture:
+def _target_figure(focus: Real, look: Look) -> Picture:
     axis = _axis(_HALF_TABLE)
-    with sheet(4.8, 4, note) as figure:
-        (axes,) = figure.panels(1, 1)
-        image = figure.draw_map(axes, FieldMap('Target "devices"', axis, axis, decibels(focus)), 0)
+    with sheet(look, [3.2], [3.2], right=BAR) as figure:
+        (axes,) = figure.panels
+        image = figure.draw_map(axes, FieldMap('Target "devices"', axis, axis, decibels(focus), _WAVELENGTHS), 0)
         axes.scatter(*np.meshgrid(axis, axis), s=0.8, color="#8a8f98", linewidths=0)
-        figure.colour_bar(image, [axes], "$|E_y|$ [dBV/m]", extend="min")
+        figure.colour_bar(image, axes, "peak |E|, y [dBV/m]", extend="min")
         return figure.finish("fig2", "Fig. 2. The stand-in target: 1 V/m on three devices. Dots are samples.")
 
 
-def _field_figure(views: _Views, focus: Real, note: str) -> Picture:
+def _field_figure(views: _Views, focus: Real, look: Look) -> Picture:
     table = _axis(_HALF_TABLE)
     near = np.abs(_axis(_HALF_VIEW)) <= _HALF_TABLE + _STEP / 2
-    with sheet(11.5, 8.2, note) as figure:
-        panels = figure.panels(3, 3, height_ratios=[1, 1, 0.505])
+    with sheet(look, [2.2] * 3, [2.2, 2.2, 1.11], gap=(BAR + 0.6, LABELS), right=BAR) as figure:
+        panels = figure.panels
         for column, (name, wide) in enumerate(views.planes.items()):
             on_table, around, beneath = panels[column::3]
-            close = FieldMap(f"{wide.title}: on the table", table, table, wide.values[np.ix_(near, near)])
+            close = FieldMap(f"{wide.title}: on the table", table, table, wide.values[np.ix_(near, near)], _WAVELENGTHS)
             figure.colour_bar(
-                figure.draw_map(on_table, close, 3), [on_table], "$|E_y|$ [dBV/m]", extend="both"
+                figure.draw_map(on_table, close, 3), on_table, "peak |E|, y [dBV/m]", extend="both"
             )
             outline(on_table, table, table, focus > 0)
 
             top = ceiling_db(wide.values)
             image = figure.draw_map(around, wide, top, max(40, top + 30))
-            figure.colour_bar(image, [around], "$|E_y|$ [dBV/m]", extend="min")
+            figure.colour_bar(image, around, "peak |E|, y [dBV/m]", extend="min")
             outline(around, table, table, np.ones(focus.shape, bool))
             around.set_title(minus(f"outside the table: up to {views.peak_outside(name):.0f} dBV/m"))
 
             cut = views.cuts[name]
             top = ceiling_db(cut.values)
             image = figure.draw_map(beneath, cut, top, max(40, top + 30))
-            figure.colour_bar(image, [beneath], "$|E|$ [dBV/m]", extend="min", aspect=10)
+            figure.colour_bar(image, beneath, "peak |E| [dBV/m]", extend="min")
             beneath.plot([-_HALF_TABLE, _HALF_TABLE], [_HEIGHT] * 2, color=CYAN, linewidth=1)
             beneath.set_title(f"vertical cut at {cut.title}")
         return figure.finish(
@@ -169,9 +173,9 @@ def _field_figure(views: _Views, focus: Real, note: str) -> Picture:
         )
 
 
-def _error_figure(sweeps: dict[str, Robustness], note: str) -> Picture:
-    with sheet(9, 3.4, note) as figure:
-        left, right = figure.panels(1, 2)
+def _error_figure(sweeps: dict[str, Robustness], look: Look) -> Picture:
+    with sheet(look, [3.6, 3.6], [2.6]) as figure:
+        left, right = figure.panels
         for number, (name, robustness) in enumerate(sweeps.items()):
             growth_curve(left, robustness.amplitude, name, number)
             growth_curve(right, robustness.phase, name, number)

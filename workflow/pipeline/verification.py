@@ -20,13 +20,13 @@ FILE = "verification.json"
 RUN_FOLDER = "verification-runs"
 
 
-def require_geometry(study: Study, model: ArrayModel) -> tuple[PatchArray, MeshQuality]:
+def require_geometry(study: Study, model: ArrayModel | None) -> tuple[PatchArray, MeshQuality]:
     """What openEMS is to simulate. A model that came from another solver is refused."""
     if study.array is not None:
         return study.array, MESH_PRESETS[study.mesh]
     from nearfocus import simulate
 
-    geometry = simulate.simulated_setup(model)
+    geometry = model and simulate.simulated_setup(model)
     if geometry is None:
         cause = "this model was not simulated by nearfocus, so openEMS has no geometry to verify it on"
         raise StudyError(study.path, ("model", cause))
@@ -37,9 +37,11 @@ def run_check(design: Design, out: Path) -> Check:
     """Drive all ports in openEMS with the design's currents, and probe its samples."""
     from nearfocus import simulate
 
+    from .simulation import blaming
+
     problem = design.problem
     array, mesh = require_geometry(problem.study, problem.model)
-    with console.progress("Verifying in openEMS") as progress:
+    with blaming(problem.study), console.progress("Verifying in openEMS") as progress:
         result = simulate.verify(
             array,
             problem.model,
@@ -71,7 +73,11 @@ def stored_check(design: Design, out: Path) -> Check | None:
 def _setup(design: Design) -> str:
     problem, study = design.problem, design.problem.study
     simulated = problem.model.provenance
-    geometry = [study.array and dataclasses.asdict(study.array), study.array and study.mesh]
+    geometry: list[object] = [None, None]
+    if study.array is not None:
+        from nearfocus.simulate.internal import describe_array
+
+        geometry = [describe_array(study.array), study.mesh]
     described = [*geometry, simulated.get("array"), simulated.get("mesh"), str(study.settings.polarisation)]
     digest = hashlib.sha256(json.dumps(described, sort_keys=True).encode())
     digest.update((problem.points.round(9) + 0.0).tobytes())

@@ -8,7 +8,10 @@ from matplotlib.collections import PatchCollection
 from matplotlib.colors import Normalize
 from matplotlib.patches import Circle, Rectangle
 from matplotlib.ticker import MaxNLocator
-from scipy.spatial import KDTree
+from matplotlib.artist import Artist
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import PolyCollection
+from .drawing import BAR, LABELS, Look
 
 from nearfocus.arrays import Complex, Real
 from nearfocus.units import prefix_for
@@ -21,48 +24,66 @@ _LARGEST_SWEEP_BYTES = 20 * 2**20  # a larger Touchstone file takes too long to 
 _MOST_NUMBERED = 40
 
 
-def layout_figure(design: Design) -> Picture:
-    """Each element's phase and amplitude, in its place."""
-    problem, currents = design.problem, design.currents
+def _in_plan(design: Design) -> Real | None:
+    """The elements' x and y (N, 2) in the study's unit, if no two of them hide each other."""
+    positions = design.problem.positions
+    if positions is None or len(np.unique(positions[:, :2].round(9), axis=0)) < len(positions):
+        return None
+    return positions[:, :2] / design.problem.study.scale.metres
+
+
+def _shown(design: Design, quantity: str) -> tuple[Real, str]:
+    """(N,) phases or amplitudes, and their label."""
+    currents = design.currents
+    if quantity == "phase":
+        return np.where(currents == 0, np.nan, np.angle(currents, deg=True)), "phase [deg]"
     scale, unit = prefix_for(float(np.abs(currents).max()), "A")
-    phases = np.where(currents == 0, np.nan, np.angle(currents, deg=True))
-    amplitudes = np.abs(currents) / scale
-    positions = problem.study.positions
-    in_place = positions is not None and len(np.unique(positions[:, :2], axis=0)) == len(positions)
-    with sheet(9, 3.9 if in_place else 3, problem.note) as page:
-        left, right = page.panels(1, 2)
-        if in_place:
-            ticks = [-180, -90, 0, 90, 180]
-            phase = _elements(left, design, phases, "twilight_shifted", Normalize(-180, 180))
-            page.colour_bar(phase, [left], "phase [deg]", ticks=ticks)
-            size = _elements(right, design, amplitudes, "viridis", Normalize(0, amplitudes.max()))
-            page.colour_bar(size, [right], f"amplitude [{unit}]")
-        else:
-            _by_port(left, phases, "phase [deg]").set_ylim(-190, 190)
-            _by_port(right, amplitudes, f"amplitude [{unit}]").set_ylim(0, 1.1 * amplitudes.max())
-        left.set_title("Phase")
-        right.set_title("Amplitude")
+    return np.abs(currents) / scale, f"amplitude [{unit}]"
+
+
+def plot_currents(axes: Axes, design: Design, quantity: str) -> Artist:
+    """Each element's "phase" or "amplitude": in its place, or else by port."""
+    (values, label), centres = _shown(design, quantity), _in_plan(design)
+    axes.set_title(quantity.capitalize())
+    if centres is None:
+        _by_port(axes, values, label).set_ylim((-190, 190) if quantity == "phase" else (0, 1.1 * values.max()))
+        return axes.lines[-1]
+    if quantity == "phase":
+        return _elements(axes, design, centres, values, "twilight_shifted", Normalize(-180, 180))
+    return _elements(axes, design, centres, values, "viridis", Normalize(0, values.max()))
+
+
+def layout_figure(design: Design, look: Look) -> Picture:
+    """Each element's phase and amplitude."""
+    bar = 0 if _in_plan(design) is None else BAR
+    with sheet(look, [3.6 - bar / 2] * 2, [3.6 - bar / 2 if bar else 2.2], gap=(LABELS + bar, 0), right=bar) as page:
+        for axes, quantity in zip(page.panels, ("phase", "amplitude"), strict=True):
+            drawn = plot_currents(axes, design, quantity)
+            if isinstance(drawn, ScalarMappable):
+                ticks = [-180, -90, 0, 90, 180] if quantity == "phase" else None
+                page.colour_bar(drawn, axes, _shown(design, quantity)[1], ticks=ticks)
         return page.finish("layout", "Norton source currents. Elements that are off have no phase.")
 
 
-def _elements(axes: Axes, design: Design, values: Real, colours: str, norm: Normalize) -> PatchCollection:
-    array, wavelength = design.problem.study.array, design.problem.study.wavelength
-    assert design.problem.study.positions is not None
-    centres = design.problem.study.positions[:, :2] / wavelength
+def _elements(axes: Axes, design: Design, centres: Real, values: Real, colours: str, norm: Normalize) -> PolyCollection:
+    study = design.problem.study
+    array, unit = study.array, study.scale.metres
     if array is None:
-        pitch = KDTree(centres).query(centres, k=2)[0][:, 1].min() if len(centres) > 1 else 0.5
-        marks: list[Circle | Rectangle] = [Circle((x, y), 0.42 * pitch) for x, y in centres]
+        some = centres[:: 1 + len(centres) // 200]
+        apart = np.linalg.norm(some[:, None] - centres, axis=2)
+        pitch = apart[apart > 0].min() if len(centres) > 1 else study.wavelength / 2 / unit
+        turn = np.linspace(0, 2 * np.pi, 16, endpoint=False)
+        mark = 0.42 * pitch * np.column_stack([np.cos(turn), np.sin(turn)])
         low, high = centres.min(axis=0) - pitch, centres.max(axis=0) + pitch
     else:
-        width, length = array.patch.width / wavelength, array.patch.length / wavelength
-        marks = [Rectangle((x - width / 2, y - length / 2), width, length) for x, y in centres]
-        low, high = np.array(array.board_bounds).T / wavelength
+        mark = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) * (array.patch.width, array.patch.length) / 2 / unit
+        low, high = np.array(array.board_bounds).T / unit
         board = Circle((0, 0), high[0]) if array.board == "round" else Rectangle(tuple(low), *(high - low))
         board.set(facecolor="#f0f2ee", edgecolor=GREY, linewidth=0.6)
         axes.add_patch(board)
-    elements = PatchCollection(marks, cmap=colours, norm=norm, edgecolor="#333333", linewidth=0.3)
+    elements = PolyCollection(list(centres[:, None] + mark), cmap=colours, norm=norm, edgecolor="#333333", linewidth=0.3)
     elements.set_array(np.ma.masked_invalid(values))
-    axes.add_collection(elements)
+    axes.add_collection(elements, autolim=False)
     if len(centres) > _MOST_NUMBERED:
         axes.plot(*centres[np.isnan(values)].T, "x", color="k", markersize=3, markeredgewidth=0.7)
     else:
@@ -71,7 +92,7 @@ def _elements(axes: Axes, design: Design, values: Real, colours: str, norm: Norm
             dark = shade[3] > 0 and shade[:3] @ [0.3, 0.59, 0.11] < 0.5
             axes.text(x, y, str(port), ha="center", va="center_baseline", size=7, color="w" if dark else "k")
     middle, reach = (low + high) / 2, 0.53 * (high - low).max()
-    axes.set(xlabel="x [λ]", ylabel="y [λ]", aspect="equal")
+    axes.set(xlabel=f"x [{study.scale.name}]", ylabel=f"y [{study.scale.name}]", aspect="equal")
     axes.set(xlim=(middle[0] - reach, middle[0] + reach), ylim=(middle[1] - reach, middle[1] + reach))
     return elements
 
@@ -79,29 +100,27 @@ def _elements(axes: Axes, design: Design, values: Real, colours: str, norm: Norm
 def _by_port(axes: Axes, values: Real, label: str) -> Axes:
     axes.plot(np.arange(1, len(values) + 1), values, "o", color=BLUE)
     axes.set(xlabel="port", ylabel=label)
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
     axes.grid()
     return axes
 
 
-def s_parameter_figure(design: Design, touchstone: Path | None) -> Picture | None:
+def s_parameter_figure(design: Design, look: Look, touchstone: Path | None) -> Picture | None:
     """The S-matrix, each port's reflection under the design's currents, and a sweep if there is one."""
     s_matrix, reflection = design.problem.model.s_matrix, design.active_reflection
     if s_matrix is None or reflection is None:
         return None
     swept = _read_sweep(touchstone, design.problem.model.frequency, s_matrix) if touchstone else None
     ports = len(s_matrix)
-    with sheet(10.5 if swept else 8, 3.3, design.problem.note) as page:
-        panels = page.panels(1, 3 if swept else 2)
-        for axes in panels:
-            axes.set_box_aspect(1)
-        matrix, active = panels[-2:]
+    with sheet(look, [2.5] * (3 if swept else 2), [2.5], right=BAR) as page:
+        panels = page.panels
+        active, matrix = panels[-2:]
         edges = (0.5, ports + 0.5, ports + 0.5, 0.5)
-        image = matrix.imshow(decibels(s_matrix), vmin=-50, vmax=0, extent=edges, interpolation="nearest")
+        image = matrix.imshow(decibels(s_matrix), vmin=-50, vmax=0, extent=edges, interpolation="nearest", interpolation_stage="rgba")
         matrix.set(title="Coupling", xlabel="driven port", ylabel="receiving port")
         for axis in (matrix.xaxis, matrix.yaxis):
             axis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
-        page.colour_bar(image, [matrix], "|S| [dB]", extend="min")
+        page.colour_bar(image, matrix, "|S| [dB]", extend="min")
 
         _by_port(active, np.maximum(decibels(reflection), -60), "reflection [dB]")
         active.lines[0].set(label="active: all ports driven", markersize=4 if ports < 50 else 2.5)

@@ -9,6 +9,7 @@ from nearfocus.workflow.design.design import Design
 from nearfocus.workflow.design.robustness import Sweep
 
 from .drawing import BLUE, GREEN, ORANGE, PURPLE, Picture, sheet
+from .drawing import LABELS, Look, inner
 
 _COLOURS = (BLUE, ORANGE, GREEN, PURPLE)
 _MARKERS = "osD^"
@@ -24,7 +25,7 @@ def _trials(
     axes.vlines(beside, values.min(axis=1), values.max(axis=1), color=_COLOURS[number], linewidth=0.9)
     means = np.sqrt(np.mean(values**2, axis=1)) if rms else values.mean(axis=1)
     axes.plot(beside, means, _MARKERS[number], color=_COLOURS[number], label=name)
-    axes.set_xlabel(rf"standard deviation $\sigma$ of the {sweep.kind} [{unit}]")
+    axes.set_xlabel(f"standard deviation of the {sweep.kind} [{unit}]")
     axes.grid(visible=True)
     return np.asarray(beside)
 
@@ -34,7 +35,7 @@ def growth_curve(axes: Axes, sweep: Sweep, name: str = "", number: int = 0) -> N
     analysis = sweep.analysis
     levels = _trials(axes, sweep, 100 * analysis.growth, name, number)
     axes.plot(levels, 100 * (analysis.expected / analysis.nominal - 1), color=_COLOURS[number], linewidth=0.8)
-    axes.set_ylabel(r"growth of $\epsilon_4$ [%]")
+    axes.set_ylabel("growth of ε₄ [%]")
 
 
 def _change_curve(axes: Axes, sweep: Sweep) -> None:
@@ -43,12 +44,12 @@ def _change_curve(axes: Axes, sweep: Sweep) -> None:
     axes.set_ylabel("rms change of the field [%]")
 
 
-def tolerance_figure(design: Design) -> Picture:
+def tolerance_figure(design: Design, look: Look) -> Picture:
     """The field's error and the contrast under amplitude errors and under phase errors."""
     robustness = design.robustness
     rows = 1 if robustness.phase.analysis.contrast_db is None else 2
-    with sheet(9, 0.6 + 2.2 * rows, design.problem.note) as page:
-        panels = page.panels(rows, 2, sharex="col")
+    with sheet(look, [3.6, 3.6], [1.8] * rows, gap=(LABELS, 0.12)) as page:
+        panels = page.panels
         for column, sweep in enumerate((robustness.amplitude, robustness.phase)):
             # Only a method that minimises eps4 is sure to see it grow.
             curve = growth_curve if robustness.metric == "eps4" and sweep.has_growth else _change_curve
@@ -57,7 +58,7 @@ def tolerance_figure(design: Design) -> Picture:
             if sweep.analysis.contrast_db is not None:
                 _trials(panels[2 + column], sweep, sweep.analysis.contrast_db)
                 panels[2 + column].set_ylabel("contrast [dB]")
-                panels[column].set_xlabel("")
+                inner(panels[column], x=True, y=False)
         return page.finish(
             "tolerance",
             f"Independent Gaussian errors at each port. Dots are the means of {robustness.settings.trials} "
@@ -65,7 +66,7 @@ def tolerance_figure(design: Design) -> Picture:
         )
 
 
-def trade_off_figure(design: Design) -> Picture | None:
+def trade_off_figure(design: Design, look: Look) -> Picture | None:
     """Incident power and ripple against contrast, with this design among them."""
     curves, metrics = design.trade_off, design.result.metrics
     if curves is None or metrics.contrast_db is None:
@@ -75,8 +76,8 @@ def trade_off_figure(design: Design) -> Picture | None:
         f"incident power [{unit}]": (curves.incident_power / scale, metrics.incident_power / scale),
         "ripple": (curves.ripple, metrics.ripple),
     }
-    with sheet(9, 3.3, design.problem.note) as page:
-        panels = page.panels(1, 2)
+    with sheet(look, [3.1, 3.1], [2.6], right=1.0) as page:
+        panels = page.panels
         for axes, (label, (values, own)) in zip(panels, quantities.items(), strict=True):
             for row, (ridge, colour, marker) in enumerate(
                 zip(curves.ridges, _COLOURS, _MARKERS, strict=False)
@@ -89,6 +90,7 @@ def trade_off_figure(design: Design) -> Picture | None:
         if curves.incident_power.max() > 20 * curves.incident_power.min():
             panels[0].set_yscale("log")
             panels[0].yaxis.set_major_formatter("{x:g}")
+            panels[0].minorticks_off()
         panels[1].legend(loc="upper left", bbox_to_anchor=(1, 1))
         weights = curves.shadow_weights
         return page.finish(

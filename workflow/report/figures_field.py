@@ -1,108 +1,125 @@
-"""Figures of fields: on the targets, by method, on vertical cuts, and against openEMS."""
+"""Figures of the field on the targets: as achieved, and by method."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.patches import Circle, Rectangle
 from matplotlib.ticker import MaxNLocator
 
 from nearfocus.arrays import Complex
-from nearfocus.workflow.design.check import Check
 from nearfocus.workflow.design.design import Design
 from nearfocus.workflow.design.maps import FieldMap, decibels
 from nearfocus.workflow.design.problem import Problem
-from nearfocus.workflow.study import schema_target as schema
 from nearfocus.workflow.study.targets import Target
 
-from .drawing import (
-    BLUE,
-    CYAN,
-    GREY,
-    ORANGE,
-    SPAN_DB,
-    Picture,
-    Sheet,
-    ceiling_db,
-    outline,
-    plain,
-    sheet,
-    span_db,
-)
+from .drawing import BAR, BLUE, GREY, Look, Picture, Sheet, ceiling_db, draw_map, inner, outline, plain, sheet, span_db
+from .names import numbered
 
 _MOST_LABELS = 12
+CLOSE = (0.15, 0.35)  # [in] between maps that share their axes
 
 
-def numbered(name: str, number: int) -> str:
-    """The name of the figure for the target of this `number`, from 1."""
-    return name if number == 1 else f"{name}-{number}"
-
-
-def _map(problem: Problem, target: Target, title: str, field: Complex) -> FieldMap:
+def target_map(problem: Problem, target: Target, title: str, field: Complex) -> FieldMap:
     assert target.plane is not None
-    plane, wavelength = target.plane, problem.study.wavelength
-    return FieldMap(title, plane.x / wavelength, plane.y / wavelength, decibels(field).reshape(plane.shape))
+    return FieldMap.on_plane(title, target.plane, field, problem.study.scale)
 
 
-def _outline_focus(axes: Axes, field: FieldMap, target: Target) -> None:
+def outline_focus(axes: Axes, field: FieldMap, target: Target) -> None:
     outline(axes, field.across, field.up, (target.wanted != 0).reshape(field.values.shape))
 
 
-def _where(problem: Problem, target: Target) -> str:
-    name = "" if target.name == "target" else f" ({target.name})"
+def where(problem: Problem, target: Target) -> str:
+    """The target's place, for a caption."""
+    name, scale = "" if target.name == "target" else f" ({target.name})", problem.study.scale
     if target.plane is None:
         return f"at {len(target.points)} listed samples{name}"
-    return f"at z = {target.plane.height / problem.study.wavelength:.3g} λ{name}"
+    if target.plane.axis_names == ("x", "y"):
+        return f"at z = {scale.written(target.plane.height)}{name}"
+    normal = ", ".join(f"{round(part, 2) + 0.0:g}" for part in target.plane.normal)
+    centre = ", ".join(map(scale.written, target.plane.centre))
+    return f"on the plane through ({centre}), seen from ({normal}){name}"
 
 
-def _height(target: Target, panel_width: float) -> float:
-    """Of one row of maps [in], their titles and labels included."""
-    rows, columns = target.plane.shape if target.plane else (4, 5)
-    return panel_width * min(max(rows / columns, 0.4), 1.5) + 0.85
+def map_size(target: Target, width: float) -> tuple[float, float]:
+    """The width and height [in] of a panel for the target's map, at most `width` wide."""
+    assert target.plane is not None
+    rows, columns = target.plane.shape
+    width = max(min(width, 1.5 * width * columns / rows), 0.5 * width)
+    return width, width * min(max(rows / columns, 0.3), 3)
 
 
-def _samples(axes: Axes, label: str, top: float, series: list[tuple[str, Complex, str, str]]) -> None:
+def draw_maps(page: Sheet, maps: Sequence[FieldMap], label: str, top: float, span: float) -> None:
+    """A row of maps on one colour scale."""
+    for number, (axes, field) in enumerate(zip(page.panels, maps, strict=True)):
+        image = page.draw_map(axes, field, top, span)
+        inner(axes, y=number > 0)
+    page.colour_bar(image, page.panels[-1], label, extend="min")
+
+
+def draw_samples(axes: Axes, label: str, top: float, series: list[tuple[str, Complex, str, str]]) -> Artist:
     """Plot each (name, field, marker, colour) against the sample's number."""
     for name, field, marker, colour in series:
-        levels = np.maximum(decibels(field), top - 60)
+        levels, numbers = np.maximum(decibels(field), top - 60), np.arange(1, len(field) + 1)
         size = 6 if len(field) < 60 else 2
-        axes.plot(np.arange(1, len(field) + 1), levels, marker, color=colour, label=name, ms=size, mfc="none")
+        (line,) = axes.plot(numbers, levels, marker, color=colour, label=name, ms=size, mfc="none")
     axes.set(xlabel="sample", ylabel=label)
+    low, high = axes.get_ylim()
+    margin = max(0, 6 - (high - low)) / 2  # so that a hundredth of a decibel does not fill the panel
+    axes.set_ylim(low - margin, high + margin)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.grid()
     axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=len(series))
+    return line
 
 
-def field_figures(design: Design) -> Iterator[Picture]:
+def colour_scale(design: Design) -> tuple[float, float]:
+    """The top and the length [dB] of the scale that all targets share."""
+    fields, focus = (design.problem.wanted, design.field), design.problem.focus
+    top = ceiling_db(*map(decibels, fields))
+    return top, span_db(top, min(ceiling_db(decibels(field[focus])) for field in fields) if focus.any() else top)
+
+
+def plot_field(axes: Axes, design: Design, number: int) -> Artist:
+    """The achieved field on the target of this `number`, from 0."""
+    problem = design.problem
+    if not 0 <= number < len(problem.by_target):
+        raise ValueError(f"there is no target {number}: the study has {len(problem.by_target)}, counted from 0")
+    target, rows = problem.by_target[number]
+    top, span = colour_scale(design)
+    if target.plane is None:
+        asked = np.where(target.wanted == 0, np.nan, target.wanted)
+        series = [("target (none: shadow)", asked, "s", GREY), ("achieved", design.field[rows], "o", BLUE)]
+        drawn = draw_samples(axes, problem.field_label, top, series)
+        _name_samples(axes, target)
+        return drawn
+    achieved = target_map(problem, target, f"Achieved: {design.result.label}", design.field[rows])
+    image = draw_map(axes, achieved, top, span)
+    outline_focus(axes, achieved, target)
+    return image
+
+
+def field_figures(design: Design, look: Look) -> Iterator[Picture]:
     """Each target beside the field achieved on it."""
     problem = design.problem
-    top = ceiling_db(decibels(problem.wanted), decibels(design.field))
-    span = span_db(
-        top, min(ceiling_db(decibels(field[problem.focus])) for field in (problem.wanted, design.field))
-    )
-    for number, (target, rows) in enumerate(problem.parts, 1):
-        field = design.field[rows]
-        with sheet(8.6, _height(target, 3.3), problem.note) as page:
-            if target.plane is None:
-                asked = np.where(target.wanted == 0, np.nan, target.wanted)
-                series = [("target (none: shadow)", asked, "s", GREY), ("achieved", field, "o", BLUE)]
-                (axes,) = page.panels(1, 1)
-                _samples(axes, problem.field_label, top, series)
-                _name_samples(axes, target)
-            else:
-                left, right = page.panels(1, 2, sharey=True)
-                wanted = _map(problem, target, "Target", np.where(target.weights > 0, target.wanted, np.nan))
-                page.draw_map(left, wanted, top, span)
-                achieved = _map(problem, target, f"Achieved: {design.result.label}", field)
-                image = page.draw_map(right, achieved, top, span)
-                _outline_focus(right, wanted, target)
-                _label(left, problem, target)
-                right.label_outer()
-                page.colour_bar(image, [left, right], problem.field_label, extend="min")
-            ignored = " Grey samples do not count." if target.plane and not target.weights.all() else ""
-            caption = f"Target and achieved field {_where(problem, target)}.{ignored}"
-            yield page.finish(numbered("field", number), caption)
+    for number, (target, rows) in enumerate(problem.by_target):
+        name, caption = numbered("field", number + 1), f"Target and achieved field {where(problem, target)}."
+        if target.plane is None:
+            with sheet(look, [7.2], [2.8]) as page:
+                plot_field(page.panels[0], design, number)
+                yield page.finish(name, caption)
+            continue
+        maps = [target_map(problem, target, f"Achieved: {design.result.label}", design.field[rows])]
+        if target.wanted.any():
+            asked = np.where(target.weights > 0, target.wanted, np.nan)
+            maps.insert(0, target_map(problem, target, "Target", asked))
+        width, height = map_size(target, 3.3)
+        with sheet(look, [width] * len(maps), [height], gap=CLOSE, right=BAR) as page:
+            draw_maps(page, maps, problem.field_label, *colour_scale(design))
+            outline_focus(page.panels[-1], maps[-1], target)
+            _label(page.panels[0], maps[0], target)
+            yield page.finish(name, caption + ("" if target.weights.all() else " Grey samples do not count."))
 
 
 def _name_samples(axes: Axes, target: Target) -> None:
@@ -113,142 +130,38 @@ def _name_samples(axes: Axes, target: Target) -> None:
         axes.set_xlim(0.5, len(numbers) + 0.5)
 
 
-def _label(axes: Axes, problem: Problem, target: Target) -> None:
+def _label(axes: Axes, field: FieldMap, target: Target) -> None:
     if len(target.labels) <= _MOST_LABELS:
         for name, samples in target.labels:
-            x, y, _ = target.points[samples].mean(axis=0) / problem.study.wavelength
+            rows, columns = np.unravel_index(samples, field.values.shape)
+            x, y = field.across[columns].mean(), field.up[rows].mean()
             box = {"facecolor": "w", "alpha": 0.75, "edgecolor": "none", "pad": 1}
             axes.text(x, y, plain(name, 18), ha="center", va="center", size=7, bbox=box, clip_on=True)
 
 
-def methods_figure(design: Design) -> Picture | None:
+def methods_figure(design: Design, look: Look) -> Picture | None:
     """Every method's field on the first plane that has a focus."""
     problem = design.problem
-    planes = [(target, rows) for target, rows in problem.parts if target.plane and target.wanted.any()]
+    planes = [(target, rows) for target, rows in problem.by_target if target.plane and target.wanted.any()]
     if not planes or len(design.methods) < 2:
         return None
     target, rows = planes[0]
-    columns = 3 if len(design.methods) <= 6 else 4
-    lines = math.ceil(len(design.methods) / columns)
-    maps = [_map(problem, target, result.label, result.field[rows]) for result in design.methods]
+    maps = [target_map(problem, target, result.label, result.field[rows]) for result in design.methods]
+    columns = math.ceil(len(maps) / 2)
     top = ceiling_db(decibels(target.wanted), *(field.values for field in maps))
     span = span_db(top, min(ceiling_db(field.values) for field in maps))
-    with sheet(9.6, lines * (_height(target, 8.0 / columns) - 0.3) + 0.2, problem.note) as page:
-        panels = page.panels(lines, columns, sharex=True, sharey=True)
-        for axes, field in zip(panels, maps, strict=False):
+    width, height = map_size(target, 7.6 / columns)
+    with sheet(look, [width] * columns, [height] * 2, gap=CLOSE, right=BAR) as page:
+        for number, (axes, field) in enumerate(zip(page.panels, maps, strict=False)):
             image = page.draw_map(axes, field, top, span)
-            _outline_focus(axes, field, target)
-            axes.label_outer()
-        for axes in panels[len(maps) :]:
+            axes.title.set_fontsize(9)
+            outline_focus(axes, field, target)
+            inner(axes, x=number != columns, y=number != columns)
+        for axes in page.panels[len(maps) :]:
             axes.set_axis_off()
-        for axes in panels[len(maps) - columns : len(maps)]:
-            axes.tick_params(labelbottom=True)
-            axes.set_xlabel("x [λ]")
-        page.colour_bar(image, panels, problem.field_label, extend="min", aspect=35)
+        page.colour_bar(image, page.panels[columns - 1], problem.field_label, extend="min")
         return page.finish(
             "methods",
-            f"The methods side by side {_where(problem, target)}, on one absolute scale. The paper's methods "
-            "fall short of the target's level; shape scales its currents to reach it.",
-        )
-
-
-def cuts_figure(design: Design) -> Picture:
-    """Total |E| on two vertical planes, with the targets and the keep-out regions that they cross."""
-    problem, cuts = design.problem, design.cuts
-    shapes = [np.ptp(cut.across) / np.ptp(cut.up) for cut in cuts]
-    height = min(7.6 / sum(shapes), 4.6)
-    with sheet(max(height * sum(shapes) + 1.7, 6), height + 0.9, problem.note) as page:
-        panels = page.panels(1, 2, sharey=True, width_ratios=shapes)
-        top = ceiling_db(*(cut.values for cut in cuts))
-        span = span_db(top, ceiling_db(decibels(design.field[problem.focus])), 40)
-        for along, (axes, cut) in enumerate(zip(panels, cuts, strict=True)):
-            image = page.draw_map(axes, cut, top, span)
-            _mark_study(axes, problem, along, design.cuts_through[1 - along])
-            axes.label_outer()
-        page.colour_bar(image, panels, "total |E| [dBV/m]", extend="min")
-        return page.finish(
-            "cuts",
-            "Total |E| on vertical cuts. The array is at z = 0; the model does not hold in the grey zone "
-            "round it. Blue marks the target planes, listed samples and keep-out regions that a cut meets.",
-        )
-
-
-def _mark_study(axes: Axes, problem: Problem, along: int, through: float) -> None:
-    study, wavelength = problem.study, problem.study.wavelength
-    for target in study.targets:
-        if target.plane is not None:
-            sides = target.plane.x[[0, -1]], target.plane.y[[0, -1]]
-            if sides[1 - along][0] <= through <= sides[1 - along][1]:
-                height = target.plane.height / wavelength
-                axes.plot(sides[along] / wavelength, [height] * 2, "--", color=CYAN, linewidth=1)
-        else:
-            near = target.points[np.abs(target.points[:, 1 - along] - through) <= wavelength / 4]
-            axes.plot(*(near[:, [along, 2]].T / wavelength), "+", color=CYAN)
-    if study.positions is not None:
-        near = study.positions[np.abs(study.positions[:, 1 - along] - through) <= wavelength / 2]
-        axes.plot(*(near[:, [along, 2]].T / wavelength), "s", color="k", markersize=2)
-    for region in study.settings.keep_out:
-        if not isinstance(region, schema.KeepOutSolid):
-            continue
-        u, z = region.centre[along] / wavelength, region.centre[2] / wavelength
-        away = abs(region.centre[1 - along] - through)
-        if isinstance(region, schema.KeepOutSphere) and away < region.radius:
-            radius = math.sqrt(region.radius**2 - away**2) / wavelength
-            axes.add_patch(Circle((u, z), radius, fill=False, color=CYAN, linewidth=1))
-        elif isinstance(region, schema.KeepOutBox) and away <= region.size[1 - along] / 2:
-            width, height = region.size[along] / wavelength, region.size[2] / wavelength
-            corner = (u - width / 2, z - height / 2)
-            axes.add_patch(Rectangle(corner, width, height, fill=False, color=CYAN, linewidth=1))
-
-
-def verification_figures(design: Design, check: Check) -> Iterator[Picture]:
-    """Predicted beside probed with their difference, on each target; then the currents realised."""
-    problem = design.problem
-    top = ceiling_db(decibels(check.predicted), decibels(check.probed))
-    for number, (target, rows) in enumerate(problem.parts, 1):
-        predicted, probed = check.predicted[rows], check.probed[rows]
-        with sheet(11, _height(target, 2.25), problem.note) as page:
-            if target.plane is None:
-                series = [("predicted", predicted, "o", BLUE), ("probed in openEMS", probed, "x", ORANGE)]
-                series.append(("difference", predicted - probed, "v", GREY))
-                _samples(page.panels(1, 1)[0], problem.field_label, top, series)
-            else:
-                fields = {
-                    "Predicted": predicted,
-                    "Probed in openEMS": probed,
-                    "Difference, nothing fitted": predicted - probed,
-                    "Common phase removed": predicted * np.exp(1j * np.radians(check.phase_deg)) - probed,
-                }
-                _compare(page, [_map(problem, target, *item) for item in fields.items()], top, problem)
-            yield page.finish(
-                numbered("verification", number),
-                f"Predicted and probed field {_where(problem, target)}, and their complex difference.",
-            )
-    yield _realised_figure(check, problem.note)
-
-
-def _compare(page: Sheet, maps: list[FieldMap], top: float, problem: Problem) -> None:
-    panels = page.panels(1, len(maps), sharey=True)
-    for axes, field in zip(panels, maps, strict=True):
-        image = page.draw_map(axes, field, top, SPAN_DB + 20)
-        axes.label_outer()
-    page.colour_bar(image, panels, problem.field_label, extend="min")
-
-
-def _realised_figure(check: Check, note: str) -> Picture:
-    ports = np.arange(1, len(check.asked_currents) + 1)
-    ratio = check.realised_over_asked
-    errors = {
-        "amplitude error [%]": 100 * (np.abs(ratio) - 1),
-        "phase error [deg]": np.angle(ratio, deg=True),
-    }
-    with sheet(9, 2.6, note) as page:
-        for axes, (label, values) in zip(page.panels(1, 2), errors.items(), strict=True):
-            axes.axhline(0, color=GREY, linewidth=0.8)
-            axes.plot(ports, values, "o", color=BLUE)
-            axes.set(title=f"Realised against asked: {label.split()[0]}", xlabel="port", ylabel=label)
-            axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-            axes.grid()
-        return page.finish(
-            "verification-currents", "The port currents that openEMS realised, against those asked."
+            f"The methods side by side {where(problem, target)}, on one absolute scale. The paper's methods "
+            "fall short of the target's level; the others scale their currents to reach it.",
         )

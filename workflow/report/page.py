@@ -11,9 +11,9 @@ from importlib import resources
 from nearfocus import __version__
 from nearfocus.workflow.design.maps import FieldMap
 
-from .drawing import Picture
+from .drawing import DOTS_PER_INCH, Picture
 
-_SCREEN_SCALE = 0.5  # CSS pixels per pixel of a figure
+_SCREEN_SCALE = 100 / DOTS_PER_INCH  # CSS pixels per pixel of a figure
 
 
 def paragraph(text: str, kind: str = "") -> str:
@@ -44,15 +44,16 @@ def folded(heading: str, text: str) -> str:
     return f"<details><summary>{escape(heading)}</summary><pre>{escape(text)}</pre></details>"
 
 
-def figure(picture: Picture, wavelength: float) -> str:
-    """The picture, with an area over each field map that shows its values. `wavelength` is in [m]."""
-    width, height = (round(int.from_bytes(picture.png[at : at + 4]) * _SCREEN_SCALE) for at in (16, 20))
+def figure(picture: Picture) -> str:
+    """The picture, with an area over each field map that shows its values."""
+    png = picture.files["png"]
+    width, height = (round(int.from_bytes(png[at : at + 4]) * _SCREEN_SCALE) for at in (16, 20))
     areas = "".join(
         f'<div class="map" style="left:{left:.3%};top:{top:.3%};width:{wide:.3%};height:{high:.3%}" '
-        f'data-map="{escape(_map_data(field, wavelength))}"></div>'
+        f'data-map="{escape(_map_data(field))}"></div>'
         for field, (left, top, wide, high) in picture.maps
     )
-    source = "data:image/png;base64," + base64.b64encode(picture.png).decode()
+    source = "data:image/png;base64," + base64.b64encode(png).decode()
     caption = escape(picture.caption)
     return (
         f'<figure id="figure-{picture.name}"><div class="picture">'
@@ -61,12 +62,12 @@ def figure(picture: Picture, wavelength: float) -> str:
     )
 
 
-def _map_data(field: FieldMap, wavelength: float) -> str:
+def _map_data(field: FieldMap) -> str:
     data = {
         "axes": field.axes,
-        "across": field.across.round(3).tolist(),
-        "up": field.up.round(3).tolist(),
-        "wavelength_mm": 1e3 * wavelength,
+        "across": [float(f"{at:.5g}") for at in field.across.round(9)],
+        "up": [float(f"{at:.5g}") for at in field.up.round(9)],
+        "unit": field.scale.name,
         "values": [None if math.isnan(value) else value for value in field.values.round(1).ravel().tolist()],
     }
     return json.dumps(data, separators=(",", ":"))

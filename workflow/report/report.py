@@ -14,12 +14,6 @@ from .drawing import Picture
 from .wording import Summary, quantity
 
 _MOST_PARTS = 200  # rows of named shapes and samples; summary.json has them all
-_DEFINITIONS = (
-    "* marks the study's own method; the others run on the same samples with no limits. Contrast is mean "
-    "|E|² in the focus over mean |E|² in the shadow. Ripple is the standard deviation of |E| in the focus "
-    "over its mean. Efficiency is mean |E|² in the focus per incident watt [V²/m²/W]. eps1 is the squared "
-    "error over all samples, and eps4 the split, regularised error that SRLSM minimises [V²/m²]."
-)
 
 
 def report(design: Design, summary: Summary, pictures: Sequence[Picture]) -> bytes:
@@ -28,22 +22,24 @@ def report(design: Design, summary: Summary, pictures: Sequence[Picture]) -> byt
 
     def figures(*names: str) -> list[str]:
         chosen = (picture for picture in pictures if picture.name.rstrip("-0123456789") in names)
-        return [page.figure(picture, problem.model.wavelength) for picture in chosen]
+        return [page.figure(picture) for picture in chosen]
 
     header, *methods = wording.method_rows(summary)
     sections = {
-        "Array": [page.table((), _array_facts(design, summary)), *figures("layout")],
-        "S-parameters": figures("s-parameters") or [page.paragraph("This model has no S-matrix.")],
-        "Target and achieved field": [*figures("field"), _targets(summary)],
-        "Methods": [
-            page.table(header, methods),
-            page.paragraph(_DEFINITIONS, "note"),
-            *figures("methods", "trade-off"),
+        "Field": [
+            *figures("field"),
+            *(page.table(head, rows[:_MOST_PARTS]) for head, *rows in wording.device_tables(summary)),
+            *figures("cuts"),
         ],
-        "Vertical cuts": figures("cuts"),
-        "Tolerance": figures("tolerance"),
         "Verification": [*_verification(summary), *figures("verification", "verification-currents")],
-        "Currents": _currents(design),
+        "Currents": [*figures("layout"), *_currents(design)],
+        "Tolerance": figures("tolerance"),
+        "Methods": [
+            *figures("methods", "trade-off"),
+            page.table(header, methods),
+            page.paragraph(wording.DEFINITIONS, "note"),
+        ],
+        "Array": [page.table((), _array_facts(design, summary)), *figures("s-parameters")],
         "Provenance": [
             page.table((), summary["provenance"]["software"].items()),
             page.folded(f"The study, {problem.study.path.name}", problem.study.text),
@@ -58,19 +54,10 @@ def report(design: Design, summary: Summary, pictures: Sequence[Picture]) -> byt
 
 
 def _opening(summary: Summary) -> list[str]:
-    metrics, power = summary["metrics"], summary["power"]
-    headline = {
-        "Contrast": quantity(metrics["contrast_db"], "dB"),
-        "Ripple": f"{metrics['ripple']:.2f}",
-        "Peak current": quantity(metrics["peak_current_a"], "A"),
-        "Incident power": quantity(power["incident_w"], "W"),
-        "Accepted power": quantity(power["accepted_w"], "W"),
-        "Radiated power": quantity(power["radiated_w"], "W"),
-    }
     return [
         page.banner(summary["verdict"], *wording.verdict(summary)),
         *(page.banner("warning", "Warning:", text) for text in summary["warnings"]),
-        page.tiles(headline),
+        page.tiles(wording.headline(summary)),
         *map(page.paragraph, wording.remarks(summary)),
     ]
 
@@ -90,6 +77,7 @@ def _array_facts(design: Design, summary: Summary) -> list[tuple[str, str]]:
         ("Model", sources[about["source"]]),
         ("Ports", f"{about['ports']}, on {about['reference_impedance_ohm']:g} Ω"),
         ("Mutual coupling", "included" if about["coupled"] else "left out (uncoupled model)"),
+        ("Accepted power", quantity(summary["power"]["accepted_w"], "W")),
         ("Wavelength λ", _size(summary["wavelength_m"])),
     ]
     if study.array is not None:
@@ -108,19 +96,6 @@ def _array_facts(design: Design, summary: Summary) -> list[tuple[str, str]]:
         "which leaves out the error of the solver's mesh"
     )
     return [*facts, ("Field expansion", expansion)]
-
-
-def _targets(summary: Summary) -> str:
-    rows = []
-    for target in summary["targets"]:
-        for kind in ("focus", "shadow"):
-            if (level := target[f"{kind}_v_per_m"]) is not None:
-                rows.append((f"{target['name']}: {kind}", "", quantity(level, "V/m")))
-        rows += [
-            (part["name"], quantity(part["wanted_v_per_m"], "V/m"), quantity(part["field_v_per_m"], "V/m"))
-            for part in target["parts"][:_MOST_PARTS]
-        ]
-    return page.table(("root mean square over", "wanted", "achieved"), rows)
 
 
 def _verification(summary: Summary) -> list[str]:

@@ -35,8 +35,8 @@ def _finite(value: object) -> object:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def summarise(design: Design, check: Check | None) -> dict[str, Any]:
-    """The record of a design, and of its verification if there is one."""
+def summarise(design: Design, check: Check | None, *, whole: bool = True) -> dict[str, Any]:
+    """The record of a design and of its verification; only if `whole`, with other methods and error sweeps."""
     problem, study, model = design.problem, design.problem.study, design.problem.model
     verification = check.summary(problem) if check else None
     component = problem.component
@@ -49,7 +49,7 @@ def summarise(design: Design, check: Check | None) -> dict[str, Any]:
         else "verified"
         if verification["passed"]
         else "failed",
-        "warnings": [text for text in (problem.note, *study.warnings, *design.warnings) if text],
+        "warnings": list(design.warnings),
         "frequency_hz": model.frequency,
         "wavelength_m": model.wavelength,
         "polarisation": component if isinstance(component, str) else [[u.real, u.imag] for u in component],
@@ -62,22 +62,22 @@ def summarise(design: Design, check: Check | None) -> dict[str, Any]:
             "radiated_w": model.radiated_power(design.currents),
         },
         "active_reflection": _reflection(design.active_reflection),
-        "targets": [_target(target, design.field[rows]) for target, rows in problem.parts],
+        "targets": [_target(target, design.field[rows]) for target, rows in problem.by_target],
         "keep_out": [
             {
-                "name": exposure.region.name,
-                "limit_v_per_m": exposure.region.limit,
-                "peak_v_per_m": exposure.peak,
-                "margin_db": exposure.margin_db,
-                "met": exposure.met,
+                "name": found.region.name,
+                "limit_v_per_m": found.region.limit,
+                "peak_v_per_m": found.peak,
+                "margin_db": found.margin_db,
+                "met": found.met,
             }
-            for exposure in design.result.exposure
+            for found in design.result.peaks
         ],
         "methods": {
             result.label: _metrics(result.metrics) | {"converged": result.solution.converged}
-            for result in design.methods
+            for result in (design.methods if whole else [design.result])
         },
-        "robustness": design.robustness.summary(),
+        "robustness": design.robustness.summary() if whole else None,
         "verification": verification,
         "provenance": {"software": software(), "study": study.path.name, "model": model.provenance},
     }

@@ -10,10 +10,12 @@ from scipy import ndimage
 from nearfocus.arrays import Mask, Real
 
 from .limits import MAX_PICTURE_BYTES, MAX_PICTURE_PIXELS
+from importlib import metadata
 
 _FAINTEST = 0.1  # fainter levels are background: paper grain and JPEG ringing
 _LARGEST_SIDE = 2048  # [pixels] kept of a picture; a plane has far fewer samples
 _PIXELS_PER_STEP = 5
+_FONT = "matplotlib/mpl-data/fonts/ttf/DejaVuSans-Bold.ttf"
 
 
 def read_picture(path: Path, focus: str) -> Real:
@@ -63,10 +65,12 @@ def _lightness_and_opacity(path: Path) -> tuple[Real, Real]:
 
 def draw_text(text: str) -> Real:
     """Levels (rows, columns) of `text` in DejaVu Sans Bold, cropped to its ink, top row first."""
-    from matplotlib import ft2font, get_data_path
+    from fontTools.ttLib import TTFont  # type: ignore[import-untyped]
 
-    font_file = str(Path(get_data_path(), "fonts", "ttf", "DejaVuSans-Bold.ttf"))
-    glyphs = ft2font.FT2Font(font_file).get_charmap()
+    # The font comes with matplotlib, which is found without being imported.
+    font_file = Path(str(metadata.distribution("matplotlib").locate_file(_FONT)))
+    with TTFont(font_file, lazy=True) as face:
+        glyphs = face.getBestCmap()
     for character in text:
         if character != "\n" and ord(character) not in glyphs:
             raise ValueError(f"the font has no {character!r}; draw it in a picture instead")

@@ -15,7 +15,7 @@ from .schema_base import blame
 from .targets import refuse_past, whole_steps
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Region:
     """A place where total |E| must stay under `limit` [V/m].
 
@@ -28,6 +28,7 @@ class Region:
     points: Real
     fine_points: Real
     limit: float
+    is_density: bool = False
 
 
 def build_regions(tables: Sequence[schema.KeepOut], wavelength: float) -> tuple[Region, ...]:

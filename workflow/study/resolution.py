@@ -8,7 +8,8 @@ from scipy import ndimage
 from nearfocus.arrays import Mask, Real
 from nearfocus.units import with_prefix
 
-from .targets import Plane, Target
+from .planes import Plane
+from .targets import Target
 
 
 def resolution(aperture: float, distance: float, wavelength: float) -> float:
@@ -19,35 +20,35 @@ def resolution(aperture: float, distance: float, wavelength: float) -> float:
     return wavelength * math.hypot(aperture, distance) / (2 * aperture)
 
 
-def aperture_radius(positions: Real | None, radius: float, wavelength: float) -> float:
-    """From the middle of the elements `positions` (N, 3) to a quarter wavelength past the farthest [m]."""
-    if positions is None:
-        return radius
-    middle = (positions.min(axis=0) + positions.max(axis=0))[:2] / 2
-    return float(np.linalg.norm(positions[:, :2] - middle, axis=1).max()) + wavelength / 4
+def detail_warnings(target: Target, positions: Real | None, radius: float, wavelength: float) -> list[str]:
+    """What to tell the user about a plane's features, gaps and step.
 
-
-def detail_warnings(target: Target, aperture: float, wavelength: float) -> list[str]:
-    """What to tell the user about a plane's features, gaps and step."""
+    The aperture reaches a quarter wavelength past the elements' `positions` (N, 3) or, without them, to `radius`.
+    """
     if target.plane is None:
         return []
-    plane = target.plane
-    finest = resolution(aperture, plane.height, wavelength)
+    plane, middle = target.plane, np.zeros(3)
+    if positions is not None:
+        middle = (positions.min(axis=0) + positions.max(axis=0)) / 2
+        radius = float(np.linalg.norm(positions - middle, axis=1).max()) + wavelength / 4
+    distance = float(np.linalg.norm(plane.centre - middle))
+    finest = resolution(radius, distance, wavelength)
 
     def size(length: float) -> str:
         in_wavelengths = float(f"{length / wavelength:.3g}")
         return f"{with_prefix(length, 'm')} ({in_wavelengths:g} wavelengths)"
 
-    ability = f"at {size(plane.height)} this array can resolve about {size(finest)}"
+    ability = f"at {size(distance)} this array can resolve about {size(finest)}"
     focus = (target.wanted != 0).reshape(plane.shape)
     shadow = ~focus & (target.weights > 0).reshape(plane.shape)
-    found = []
+    found, (across, up) = [], plane.axis_names
     for kind, region, wanted in (("feature", focus, focus), ("gap", ~focus, shadow)):
         narrow = _too_narrow(region, wanted, plane, finest, goes_on=kind == "gap")
         if narrow is not None:
             width, x, y = narrow
             found.append(
-                f"{target.name}: a {kind} near x = {with_prefix(x, 'm')}, y = {with_prefix(y, 'm')} is only "
+                f"{target.name}: a {kind} near {across} = {with_prefix(x, 'm')}, "
+                f"{up} = {with_prefix(y, 'm')} is only "
                 f"{size(width)} wide and will be blurred; {ability}"
             )
     if plane.step > finest:

@@ -23,6 +23,7 @@ from pydantic import (
 from nearfocus import units
 
 from .limits import MAX_WAVELENGTHS
+from nearfocus.numerals import plain_number
 
 _US_SPELLINGS = {"center": "centre", "polarization": "polarisation"}
 _MAX_PROBLEMS_SHOWN = 10
@@ -111,6 +112,15 @@ def _tables(base: type[TomlTable]) -> Iterator[type[TomlTable]]:
         yield from _tables(table)
 
 
+def files_in(value: object) -> Iterator[Path]:
+    """Every file that a table, or anything in it, names."""
+    if isinstance(value, Path):
+        yield value
+    elif isinstance(value, TomlTable | list):
+        for item in vars(value).values() if isinstance(value, TomlTable) else value:
+            yield from files_in(item)
+
+
 def written(default: object) -> Any:
     """A default given as it would be written in a study file."""
     return Field(default=default)
@@ -186,7 +196,7 @@ def _file(value: object, info: ValidationInfo) -> Path:
 
 
 def _number(value: object) -> object:
-    return units.plain_number(value) if isinstance(value, str) else value
+    return plain_number(value) if isinstance(value, str) else value
 
 
 def _whole(value: object) -> object:
@@ -195,7 +205,7 @@ def _whole(value: object) -> object:
 
 def _fraction(value: object) -> object:
     if isinstance(value, str) and value.strip().endswith("%"):
-        return units.plain_number(value.strip()[:-1]) / 100
+        return plain_number(value.strip()[:-1]) / 100
     return _number(value)
 
 
@@ -226,6 +236,20 @@ def _coordinates(names: str) -> Callable[[object], object]:
     return check
 
 
+def _direction(vector: tuple[float, float, float]) -> tuple[float, float, float]:
+    if not any(vector):
+        raise ValueError("a direction cannot be zero")
+    x, y, z = (part / max(map(abs, vector)) for part in vector)
+    length = math.hypot(x, y, z)
+    return x / length, y / length, z / length
+
+
+def _three_numbers(value: object) -> object:
+    if not isinstance(value, list) or len(value) != 3:
+        raise ValueError(f"expected three plain numbers, as in [0, 0, -1], found {value!r:.80}")
+    return value
+
+
 def _square_if_single(value: object) -> object:
     return _coordinates("xy")(value) if isinstance(value, list) else [value, value]
 
@@ -251,6 +275,8 @@ Power = Annotated[float, BeforeValidator(units.POWER.parse), POSITIVE]
 Angle = Annotated[float, BeforeValidator(units.ANGLE.parse)]
 Point2 = Annotated[tuple[Length, Length], BeforeValidator(_coordinates("xy"))]
 Point3 = Annotated[tuple[Length, Length, Length], BeforeValidator(_coordinates("xyz"))]
+Vector = Annotated[tuple[Number, Number, Number], BeforeValidator(_three_numbers)]
+Direction = Annotated[Vector, AfterValidator(_direction)]
 Size2 = Annotated[tuple[Size, Size], BeforeValidator(_square_if_single)]
 Size3 = Annotated[tuple[Size, Size, Size], BeforeValidator(_coordinates("xyz"))]
 

@@ -7,6 +7,8 @@ from pydantic import BeforeValidator, Field, model_validator
 from .limits import MAX_CORNERS, MAX_SHAPES
 from .schema_base import (
     Angle,
+    Direction,
+    Length,
     FieldStrength,
     File,
     KeyProblem,
@@ -103,17 +105,33 @@ class NamedTarget(TomlTable):
     amplitude: FieldStrength = written("1 V/m")
 
 
+def _two_or_three(value: object) -> object:
+    if not isinstance(value, list) or len(value) not in (2, 3):
+        raise ValueError(f'expected [x, y] or [x, y, z], as in ["0.5 m", "0.5 m"], found {value!r}')
+    return value
+
+
 class PlaneTarget(NamedTarget):
-    """A sampled rectangle parallel to the array."""
+    """A sampled rectangle. With a `normal` it has axes of its own, which start at its centre."""
 
     heading = "under [target]"
     height: Size = written("12 wavelengths")
     size: Size2 = written("8 wavelengths")
-    centre: Point2 = written([0, 0])
+    centre: Annotated[list[Length], BeforeValidator(_two_or_three)] = written([0, 0])
+    normal: Direction | None = None
+    up: Direction | None = None
     step: Size = written("0.25 wavelengths")
     shapes: Annotated[
         list[Annotated[Shape, by_type(SHAPES)]], BeforeValidator(as_list), Field(max_length=MAX_SHAPES)
     ] = written([])
+
+    @model_validator(mode="after")
+    def _placed_once(self) -> Self:
+        if len(self.centre) == 3 and "height" in self.model_fields_set:
+            raise KeyProblem("height", "the centre has a z already; give one of them")
+        if self.up is not None and self.normal is None:
+            raise KeyProblem("up", "needs a normal; a plane without one keeps the study's x and y")
+        return self
 
 
 class Sample(TomlTable):

@@ -11,6 +11,7 @@ from nearfocus.arrays import Complex, Mask, Real
 from . import schema_target as schema
 from . import table_files
 from .schema_base import KeyProblem, blame
+from .planes import Plane
 
 
 class Label(NamedTuple):
@@ -20,12 +21,21 @@ class Label(NamedTuple):
     samples: NDArray[np.intp]
 
 
-def paint(
-    shapes: Sequence[schema.Shape], x: Real, y: Real, step: float, wavelength: float
-) -> tuple[Complex, Real, list[Label]]:
-    """Complex levels and weights (Y, X) on the axes `x`, `y` [m], and the shapes that have names."""
-    x, y = np.meshgrid(x, y)
+class Painting(NamedTuple):
+    """By sample: complex `levels`, `weights`, and the number of the shape on top, or -1."""
+
+    levels: Complex
+    weights: Real
+    parts: NDArray[np.intp]
+    labels: list[Label]
+    states_phase: bool
+
+
+def paint(shapes: Sequence[schema.Shape], plane: Plane, wavelength: float) -> Painting:
+    """Each of `shapes` over those before it."""
+    (x, y), step = np.meshgrid(plane.x, plane.y), plane.step
     levels, weights = np.zeros(x.shape, complex), np.ones(x.shape)
+    states_phase = False
     on_top, names = np.full(x.shape, -1), list[str]()
     for number, shape in enumerate(shapes, 1):
         with blame(f"shapes[{number}]"):
@@ -40,8 +50,10 @@ def paint(
                 weights[inside] = part.weight
                 on_top[inside] = len(names)
                 names.append(part.name)
+                states_phase |= "phase" in part.model_fields_set
     labels = [Label(name, np.flatnonzero(on_top == part)) for part, name in enumerate(names) if name]
-    return levels, weights, [label for label in labels if label.samples.size]
+    shown = [label for label in labels if label.samples.size]
+    return Painting(levels.ravel(), weights.ravel(), on_top.ravel(), shown, states_phase)
 
 
 def _parts(
@@ -63,8 +75,10 @@ def _devices(shape: schema.Devices, wavelength: float) -> list[schema.Disc]:
     radii = places.radius if places.radius is not None else [shape.radius] * len(places.points)
     if radii[0] is None:
         raise ValueError(f'{shape.file} has no radius column; add one, or set radius = "1 wavelength" here')
+    stated = {"phase"} if places.has_phase else shape.model_fields_set
     return [
         schema.Disc.model_construct(
+            stated,
             name=places.names[row] or f"device {row + 1}",
             centre=tuple(places.points[row]),
             radius=radii[row],
@@ -107,13 +121,22 @@ def cover(shape: schema.Placed, x: Real, y: Real, step: float) -> Real:
 
 
 def _in_polygon(corners: list[tuple[float, float]], points: Complex, slack: float) -> Mask:
-    from matplotlib.path import Path
-
-    outline = Path([*corners, corners[0]], closed=True)
-    flat = np.column_stack([points.real.ravel(), points.imag.ravel()])
-    # The sign that grows the outline depends on the corners' order.
-    inside = outline.contains_points(flat, radius=slack) | outline.contains_points(flat, radius=-slack)
-    return np.asarray(inside).reshape(points.shape)
+    """By the even-odd rule. Points within `slack` [m] of an edge are inside."""
+    ends = np.array(corners) @ (1, 1j)
+    low, high = np.min(corners, axis=0) - slack, np.max(corners, axis=0) + slack
+    near = (points.real >= low[0]) & (points.real <= high[0]) & (points.imag >= low[1]) & (points.imag <= high[1])
+    tried = points[near]
+    odd, on_edge = np.zeros((2, len(tried)), dtype=bool)
+    for start, stop in zip(ends, np.roll(ends, -1), strict=True):
+        if start != stop:
+            share = (tried - start) / (stop - start)  # along the edge, and to its left
+            odd ^= ((start.imag > tried.imag) != (stop.imag > tried.imag)) & (
+                (share.imag > 0) == (stop.imag > start.imag)
+            )
+            on_edge |= np.abs(share - share.real.clip(0, 1)) * abs(stop - start) <= slack
+    inside = np.zeros(points.shape, dtype=bool)
+    inside[near] = odd | on_edge
+    return inside
 
 
 def _cover_picture(shape: schema.Text | schema.Image, x: Real, y: Real, step: float) -> Real:

@@ -18,31 +18,92 @@ from . import schema, table_files
 from .document import read_document
 from .limits import MAX_MATRIX_ENTRIES
 from .regions import Region, build_regions
-from .resolution import aperture_radius, detail_warnings
+from .resolution import detail_warnings
 from .schema_base import Context, KeyProblem, StudyError, blame, problems
 from .schema_cluster import ClusterTable
 from .schema_method import MethodTable
 from .targets import Target, build_targets
+import math
+from warnings import warn
+from collections.abc import Mapping
+from nearfocus.files import PathLike
+from nearfocus.transform import ArrayModel
+from .scale import Scale, scale_of
+from .schema_base import files_in
+from .dictionary import written_document
 
 if TYPE_CHECKING:
-    from nearfocus.transform import ArrayModel
+    from nearfocus.workflow.design.design import Design
 
+MODEL_FILE = "model.h5"  # in an output folder
 _BAND = 0.25  # of the design frequency, within which one pulse serves
 
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """A checked study. It has either an `array` to simulate or a ready `model`, never both."""
+    """A checked study, from `load_study`. It has an `array` to simulate or a ready `model`, never both."""
 
     path: Path
     text: str
     settings: schema.StudySettings
     frequencies: tuple[float, ...]  # [Hz], the design frequency first
     array: PatchArray | None
-    model: "ArrayModel | None"
+    model: ArrayModel | None
     targets: tuple[Target, ...]
     keep_out: tuple[Region, ...]
+    scale: Scale
     warnings: tuple[str, ...] = ()  # what the user should hear before anything runs
+
+    def __repr__(self) -> str:
+        samples = sum(len(target.points) for target in self.targets)
+        return f"<Study {self.title!r:.60}: {samples:,} samples at {with_prefix(self.frequencies[0], 'Hz', 5)}>"
+
+    def solve(self, model: ArrayModel | PathLike | None = None) -> "Design":
+        """Find the currents. Nothing is written, drawn or simulated.
+
+        Args:
+            model: for a study that describes an array to simulate: its model, or the file or the folder
+                that `nearfocus simulate` wrote.
+
+        Warns:
+            UserWarning: each of `design.warnings`.
+        """
+        from nearfocus.workflow.design.design import design
+
+        made = design(self, self._model_for(model))
+        for message in made.warnings:
+            warn(message, stacklevel=2)
+        return made
+
+    def _model_for(self, given: ArrayModel | PathLike | None) -> ArrayModel | None:
+        if self.array is None:
+            if given is not None:
+                raise ValueError(f"{self.path} names its own model, so solve() takes none")
+            return self.model
+        if given is None:
+            raise ValueError(
+                f"{self.path} describes an array to simulate: run `nearfocus simulate` on it, and give "
+                "solve() the output folder"
+            )
+        from nearfocus.simulate import simulated_setup
+        from nearfocus.simulate.internal import describe_array, digest
+
+        if not isinstance(given, ArrayModel):
+            file = Path(given, MODEL_FILE) if Path(given).is_dir() else Path(given)
+            given = ArrayModel.load(file, self.frequencies[0])
+        setup = simulated_setup(given)
+        if (
+            given.ports != self.array.ports
+            or not math.isclose(given.frequency, self.frequencies[0])
+            or (setup and digest(describe_array(setup[0])) != digest(describe_array(self.array)))
+        ):
+            raise ValueError(f"{given!r} is not a model of the array in {self.path}, at its frequency")
+        return given
+
+    @property
+    def files(self) -> list[Path]:
+        """The files that it was read from."""
+        return [self.path, *files_in(self.settings)]
 
     @property
     def title(self) -> str:
@@ -69,23 +130,34 @@ class Study:
         return np.pad(np.array(self.array.positions), ((0, 0), (0, 1)))
 
 
-def load_study(path: Path | str, need_target: bool = True) -> Study:
-    """Read a study file. Raises StudyError, a ValueError, with the file, the key and the cause.
+def load_study(source: PathLike | Mapping[str, Any]) -> Study:
+    """Read and check a study: a TOML file, or a dictionary of the same tables, keys and quantities.
+
+    Files that a dictionary names are relative to the working directory.
+
+    Raises:
+        ValueError: with the file, the key and the cause.
+    """
+    if isinstance(source, Mapping):
+        return read_study(Path("study"), document=source)
+    return read_study(Path(source))
+
+
+def read_study(path: Path, *, need_target: bool = True, document: Mapping[str, Any] | None = None) -> Study:
+    """The study in `path` or, if given, the `document` that stands for it.
 
     Without `need_target` the study may have no target, but one that it has is still checked.
     """
-    path = Path(path)
     try:
         with console.collected_warnings() as found:
-            text, document = read_document(path)
-            study = _build(path, text, document, need_target or "target" in document)
+            text, tables = read_document(path) if document is None else written_document(document)
+            study = _build(path, text, tables, need_target or "target" in tables)
     except KeyProblem as problem:
         raise StudyError(path, (problem.key, str(problem))) from None
     source = study.array or study.model
     assert source is not None
-    aperture = aperture_radius(study.positions, source.radius, study.wavelength)
     for target in study.targets:
-        found += detail_warnings(target, aperture, study.wavelength)
+        found += detail_warnings(target, study.positions, source.radius, study.wavelength)
     return replace(study, warnings=tuple(found))
 
 
@@ -134,6 +206,7 @@ def _build(path: Path, text: str, document: dict[str, Any], need_target: bool) -
         model=model,
         targets=targets,
         keep_out=regions,
+        scale=scale_of(document, wavelength),
     )
 
 
@@ -158,9 +231,7 @@ def _frequencies(design: float, extra: list[float]) -> tuple[float, ...]:
     return tuple(dict.fromkeys(round(frequency, 3) for frequency in (design, *extra)))
 
 
-def _load_model(path: Path, table: object, frequency: float | None) -> "ArrayModel":
-    from nearfocus.transform import ArrayModel
-
+def _load_model(path: Path, table: object, frequency: float | None) -> ArrayModel:
     try:
         source = schema.ModelTable.model_validate(table, context=Context(path.parent, wavelength=1.0))
     except ValidationError as error:

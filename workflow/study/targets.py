@@ -14,39 +14,28 @@ from . import table_files
 from .limits import MAX_SAMPLES
 from .schema_base import KeyProblem, blame
 from .shapes import Label, paint
+from .planes import Plane, axes_facing
+from numpy.typing import NDArray
+
+_MOST_SEPARATE_POINTS = 32  # more points than this without names are taken as one shape
 
 
-@dataclass(frozen=True, eq=False)
-class Plane:
-    """A grid parallel to the array: axes `x` (X,) and `y` (Y,), `height` and `step`, all [m]."""
-
-    x: Real
-    y: Real
-    height: float
-    step: float
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return len(self.y), len(self.x)
-
-    @property
-    def points(self) -> Real:
-        """(Y X, 3) [m]; x runs fastest."""
-        x, y = np.meshgrid(self.x, self.y)
-        return np.column_stack([x.ravel(), y.ravel(), np.full(x.size, self.height)])
-
-
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Target:
-    """The `wanted` field (O,) [V/m] at `points` (O, 3) [m]. `key` is its place in the study file."""
+    """The `wanted` field (O,) [V/m] at `points` (O, 3) [m]. `key` is its place in the study file.
+
+    `parts` (O,) numbers the separate shapes, devices or points, each of which is to get its own level.
+    """
 
     key: str
     name: str
     points: Real
     wanted: Complex
     weights: Real
+    parts: NDArray[np.intp]
+    labels: list[Label]
+    states_phase: bool
     plane: Plane | None = None
-    labels: list[Label] = field(default_factory=list)
 
 
 def build_targets(
@@ -90,13 +79,14 @@ def _plane_target(key: str, name: str, table: schema.PlaneTarget, wavelength: fl
     refuse_past(room, math.prod(counts), MAX_SAMPLES, "step")
     if min(counts) < 2:
         raise KeyProblem("step", 'is larger than the plane; for single samples use type = "points"')
-    x, y = (
-        centre + (np.arange(count) - (count - 1) / 2) * table.step
-        for centre, count in zip(table.centre, counts, strict=True)
-    )
-    plane = Plane(x, y, table.height, table.step)
-    levels, weights, labels = paint(table.shapes, x, y, table.step, wavelength)
-    return Target(key, name, plane.points, table.amplitude * levels.ravel(), weights.ravel(), plane, labels)
+    x, y = ((np.arange(count) - (count - 1) / 2) * table.step for count in counts)
+    centre = np.array([*table.centre, table.height][:3])
+    if table.normal is None:
+        plane = Plane(x + centre[0], y + centre[1], table.step, centre * (0, 0, 1))
+    else:
+        plane = Plane(x, y, table.step, centre, axes_facing(table.normal, table.up), ("across", "up"))
+    levels, weights, parts, labels, states_phase = paint(table.shapes, plane, wavelength)
+    return Target(key, name, plane.points, table.amplitude * levels, weights, parts, labels, states_phase, plane)
 
 
 def _points_target(key: str, name: str, table: schema.PointsTarget, wavelength: float, room: int) -> Target:
@@ -104,14 +94,19 @@ def _points_target(key: str, name: str, table: schema.PointsTarget, wavelength: 
         points = np.array([sample.position for sample in table.points])
         level, phase, weights = np.array([(s.level, s.phase, s.weight) for s in table.points]).T
         names = [sample.name for sample in table.points]
+        states_phase = any("phase" in sample.model_fields_set for sample in table.points)
     else:
         with blame("file"):
             places = table_files.read_samples(table.file, table.unit, wavelength)
         points, level, phase, weights = places.points, places.level, places.phase, places.weight
-        names = places.names
+        names, states_phase = places.names, places.has_phase
     refuse_past(room, len(points), MAX_SAMPLES, "file" if table.file else "points")
     samples = defaultdict(list)
     for sample, label in enumerate(names):
         samples[label].append(sample)
     labels = [Label(label, np.array(numbers)) for label, numbers in samples.items() if label]
-    return Target(key, name, points, table.amplitude * level * np.exp(1j * phase), weights, None, labels)
+    parts = np.arange(len(points)) if len(samples[""]) <= _MOST_SEPARATE_POINTS else np.full(len(points), -1)
+    for _, members in labels:
+        parts[members] = members[0]
+    wanted = table.amplitude * level * np.exp(1j * phase)
+    return Target(key, name, points, wanted, weights, parts, labels, states_phase)

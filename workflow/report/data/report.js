@@ -6,13 +6,11 @@ function cell(fraction, count) {
 }
 
 function describe(map, column, row) {
-  const place = [map.across[column], map.up[row]].map(
-    (value, axis) => `${map.axes[axis]} = ${value} λ (${Number((value * map.wavelength_mm).toPrecision(4))} mm)`
-  );
+  const place = [map.across[column], map.up[row]].map((value, axis) => `${map.axes[axis]} = ${value} ${map.unit}`);
   const level = map.values[row * map.across.length + column];
   let value = "no value";
   if (level !== null) {
-    value = level <= -300 ? "0 V/m" : `${level.toFixed(1)} dBV/m (${(10 ** (level / 20)).toPrecision(2)} V/m)`;
+    value = level <= -300 ? "0 V/m" : `${level.toFixed(1)} dBV/m (${(10 ** (level / 20)).toPrecision(2)} V/m peak)`;
   }
   return [value, ...place].join("\n");
 }
