@@ -6,7 +6,7 @@ import json
 import numpy as np
 
 from nearfocus.workflow.cli import main
-from nearfocus.workflow.study.study import load_study
+from nearfocus.workflow.study.study import read_study
 from support.workflow_models import small_model
 
 SPOT = '[[target.shapes]]\ntype = "disc"\nradius = "1 wl"\n'
@@ -34,12 +34,12 @@ def write_study(folder, text, model=None):
 
 
 def study_of(folder, text, **options):
-    return load_study(write_study(folder, text), **options)
+    return read_study(write_study(folder, text), **options)
 
 
-def command(name, study, out=None):
+def command(name, study, out=None, *flags):
     """The exit status of `nearfocus NAME STUDY -o OUT`; OUT is beside the study by default."""
-    return main([name, str(study), "-o", str(out or study.parent / "out")])
+    return main([name, str(study), "-o", str(out or study.parent / "out"), *flags])
 
 
 def read_summary(out):

@@ -16,9 +16,8 @@ from nearfocus.geometry import MESH_PRESETS, Patch, Substrate
 from nearfocus.transform import ArrayModel
 from nearfocus.workflow import console
 from nearfocus.workflow.cli import main
-from nearfocus.workflow.design import methods
-from nearfocus.workflow.pipeline import outputs, simulation, verification
-from nearfocus.workflow.report import figures_field
+from nearfocus.workflow.pipeline import simulation, verification
+from nearfocus.workflow.report import figures
 from nearfocus.workflow.study.study import load_study
 from support.workflow_models import PretendVerify, huygens_model, paper_sized_model, small_model
 from support.workflow_studies import ON_GEOMETRY, ON_MODEL, SPOT, TABLE, command, read_summary, write_study
@@ -34,9 +33,8 @@ def stages(monkeypatch):
     monkeypatch.setattr(simulate, "verify", record.verify)
     monkeypatch.setattr(simulation, "ensure_model", lambda *job: simulated.append(job) or small_model())
     monkeypatch.setattr(simulation, "existing_model", lambda *_: small_model() if simulated else None)
-    monkeypatch.setattr(outputs.Outputs, "_pictures", [])
-    monkeypatch.setattr(methods, "trade_off", lambda _: None)
-    monkeypatch.setattr(figures_field, "verification_figures", lambda *_: [])
+    for group in ("apart", "of_the_summary", "verification_figures"):
+        monkeypatch.setattr(figures, group, lambda *_: [])
     return record
 
 
@@ -166,6 +164,7 @@ def test_a_users_own_file_is_never_overwritten(tmp_path, stages, capsys, name):
 def test_a_full_disk_leaves_the_old_results(tmp_path, monkeypatch):
     study, out = write_study(tmp_path, ON_MODEL + TABLE), tmp_path / "out"
     command("run", study)
+    write_study(tmp_path, f"{ON_MODEL}{TABLE}[method]\nphase_only = true")
     before = {path: path.read_bytes() for path in out.iterdir()}
     write = Path.write_bytes
 

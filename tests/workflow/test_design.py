@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from nearfocus import synthesis
-from nearfocus.workflow.design import methods
+from nearfocus.workflow.design import keep_outs, methods
 from nearfocus.workflow.design.design import design
 from nearfocus.workflow.design.problem import pose
 from nearfocus.workflow.report.summary import summarise
@@ -25,12 +25,6 @@ def solved(folder, text):
 
 def designed(folder, text, top=""):
     return design(study_of(folder, top + ON_GEOMETRY + text), small_model())
-
-
-@pytest.fixture(autouse=True)
-def _no_trade_off(monkeypatch):
-    """Only a figure uses it, and it takes dozens of solves."""
-    monkeypatch.setattr(methods, "trade_off", lambda _: None)
 
 
 def test_a_study_can_set_every_option_of_shape():
@@ -115,10 +109,10 @@ def test_a_coarse_region_gains_samples_and_an_unmet_limit_is_told(tmp_path, monk
     text = TABLE + HEAD.replace(
         'radius = "0.4 wl"', 'type = "box"\nsize = ["2 wl", "2 wl", "0.2 wl"]\nstep = "2 wl"'
     )
-    assert designed(tmp_path, text).result.exposure[0].met
-    monkeypatch.setattr(methods, "_MOST_REFINEMENTS", 0)
+    assert designed(tmp_path, text).result.peaks[0].met
+    monkeypatch.setattr(keep_outs, "_MOST_REFINEMENTS", 0)
     made = designed(tmp_path, text)
-    assert not made.result.exposure[0].met
+    assert not made.result.peaks[0].met
     assert any("head: the limit of 400 mV/m is passed" in warning for warning in made.warnings)
 
 
@@ -189,9 +183,9 @@ def test_the_tolerance_sweep_is_seeded_and_meets_its_expectation(tmp_path):
 
 def test_vertical_cuts_hold_the_total_field_outside_the_sphere(tmp_path):
     made = designed(tmp_path, TABLE + HEAD)
-    assert made.cuts_through == pytest.approx((0.2 * WAVELENGTH, 0))
-    y, z = np.meshgrid(made.cuts[1].across, made.cuts[1].up)
-    points, values = np.stack([0.2 + 0 * y, y, z], axis=-1), made.cuts[1].values
+    assert [cut.through for cut, _ in made.cuts] == pytest.approx([0, 0.2 * WAVELENGTH])
+    y, z = np.meshgrid(made.cuts[1][1].across, made.cuts[1][1].up)
+    points, values = np.stack([0.2 + 0 * y, y, z], axis=-1), made.cuts[1][1].values
     distance = np.linalg.norm(points, axis=-1)
     assert np.isnan(values[distance < 1.3]).all()
     exact = np.linalg.norm(huygens_field(WAVELENGTH * points[distance > 2], made.currents), axis=1)

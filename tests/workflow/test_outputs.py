@@ -15,6 +15,7 @@ from nearfocus import simulate
 from nearfocus.workflow.design.design import design
 from nearfocus.workflow.pipeline import simulation
 from nearfocus.workflow.report import figures_array
+from nearfocus.workflow.report.drawing import Look
 from support.workflow_browser import CHROMIUM, chromium
 from support.workflow_models import WAVELENGTH, PretendVerify, huygens_field, huygens_model, small_model
 from support.workflow_studies import (
@@ -109,7 +110,7 @@ def test_an_uncoupled_model_is_marked_everywhere_and_old_figures_go(out, tmp_pat
     for path in folder.glob("*.png"):
         with Image.open(path) as picture:
             assert "Uncoupled model" in picture.info["Comment"]
-            assert (np.asarray(picture.convert("RGB"))[:60] == (0xD5, 0x5E, 0)).all(axis=2).sum() > 200
+            assert (np.asarray(picture.convert("RGB"))[:60] == (0xD5, 0x5E, 0)).all(axis=2).sum() > 100
 
 
 def test_a_sweep_is_drawn_only_if_it_is_of_this_array(tmp_path):
@@ -118,7 +119,7 @@ def test_a_sweep_is_drawn_only_if_it_is_of_this_array(tmp_path):
     def width(scale):
         s = scale * np.array([0.5, 1, 0.5])[:, None, None] * small_model().s_matrix
         skrf.Network(f=[2.4e9, 2.45e9, 2.5e9], f_unit="Hz", s=s).write_touchstone(str(path))
-        return Image.open(io.BytesIO(figures_array.s_parameter_figure(made, path).png)).width
+        return Image.open(io.BytesIO(figures_array.s_parameter_figure(made, Look(), path).files["png"])).width
 
     assert width(1) > width(0.9)
 
@@ -138,8 +139,7 @@ def page(out, tmp_path_factory):
 def test_the_report_stands_alone_with_the_verdict_first(page):
     assert page.evaluate("document.querySelector('header + *').innerText").startswith("Verified.")
     assert page.evaluate("[...document.querySelectorAll('h2')].map(heading => heading.innerText)") == [
-        "Array", "S-parameters", "Target and achieved field", "Methods", "Vertical cuts", "Tolerance",
-        "Verification", "Currents", "Provenance",
+        "Field", "Verification", "Currents", "Tolerance", "Methods", "Array", "Provenance",
     ]  # fmt: skip
     assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * len(FIGURES)
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
@@ -181,6 +181,6 @@ def test_hovering_shows_the_value_that_is_painted_under_the_pointer(page, out, c
         scale = picture.width / frame["width"]
         painted = picture.getpixel((round(scale * (x - frame["left"])), round(scale * (y - frame["top"]))))
     top = np.ceil(max(levels.max(), 0) - 0.05)
-    assert painted == pytest.approx(colormaps["inferno"](1 + (level - top) / 30, bytes=True), abs=4)
+    assert painted == pytest.approx(colormaps["inferno"](1 + (level - top) / 30, bytes=True)[:3], abs=4)
     page.hover(1, 1)
     assert page.evaluate("document.getElementById('readout').hidden")

@@ -1,13 +1,13 @@
 """The commands `init`, `run`, `synthesize`, `verify` and `paper`. They import their work only when called."""
 
 import shlex
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from nearfocus.workflow import console
-from enum import StrEnum
 
 StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="The study file.", show_default=False)]
 OutFolder = Annotated[
@@ -57,7 +57,13 @@ def init(
     console.say(f"Wrote {written}. Next: {shlex.join(['nearfocus', 'run', str(written), '-o', 'out'])}")
 
 
-def run(study: StudyFile, out: OutFolder, no_figures: NoFigures = False, formats: Formats = None, compare: Compare = False) -> None:
+def run(
+    study: StudyFile,
+    out: OutFolder,
+    no_figures: NoFigures = False,
+    formats: Formats = None,
+    compare: Compare = False,
+) -> None:
     """Simulate, synthesize and verify, skipping what is done.
 
     After a change to the target or the method, the array is not simulated again. A study that names a
@@ -70,7 +76,13 @@ def run(study: StudyFile, out: OutFolder, no_figures: NoFigures = False, formats
     _carry_out("run", study, out, no_figures, formats, compare)
 
 
-def synthesize(study: StudyFile, out: OutFolder, no_figures: NoFigures = False, formats: Formats = None, compare: Compare = False) -> None:
+def synthesize(
+    study: StudyFile,
+    out: OutFolder,
+    no_figures: NoFigures = False,
+    formats: Formats = None,
+    compare: Compare = False,
+) -> None:
     """Find the currents, and write figures and a report.
 
     Never starts openEMS: the array comes from the study's [model], or from an earlier `simulate` into OUT.
@@ -84,7 +96,13 @@ def synthesize(study: StudyFile, out: OutFolder, no_figures: NoFigures = False, 
     _carry_out("synthesize", study, out, no_figures, formats, compare)
 
 
-def verify(study: StudyFile, out: OutFolder, no_figures: NoFigures = False, formats: Formats = None, compare: Compare = False) -> None:
+def verify(
+    study: StudyFile,
+    out: OutFolder,
+    no_figures: NoFigures = False,
+    formats: Formats = None,
+    compare: Compare = False,
+) -> None:
     """Check the predicted field against direct openEMS probes.
 
     Drives all ports at once with the study's currents, and adds the comparison to the results in OUT.
@@ -104,7 +122,9 @@ def _carry_out(
     from nearfocus.workflow.pipeline.stages import carry_out
 
     if no_figures and (formats or compare):
-        raise ValueError("--no-figures leaves out the figures and the other methods: no --figures or --compare")
+        raise ValueError(
+            "--no-figures leaves out the figures and the other methods: no --figures or --compare"
+        )
     request = Request(not no_figures, tuple(sorted({kind.value for kind in formats or ()})))
     if not carry_out(command, study, out, request, compare=compare):
         raise typer.Exit(1)

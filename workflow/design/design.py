@@ -1,11 +1,15 @@
 """The currents for a study, with everything that the outputs say about them."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from nearfocus import synthesis
 from nearfocus.arrays import Complex, Real
+from nearfocus.files import PathLike
 from nearfocus.transform import ArrayModel
 from nearfocus.units import with_prefix
 from nearfocus.workflow import console
@@ -20,10 +24,7 @@ from .maps import FieldMap
 from .methods import Result
 from .problem import Problem, pose
 from .robustness import Robustness, sweep_errors
-from functools import cached_property
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
-from nearfocus.files import PathLike
+
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
     from matplotlib.axes import Axes
@@ -84,7 +85,9 @@ class Design:
         problem, settings, rows = self.problem, self.problem.study.settings, self.problem.counted
         metric = "eps4" if settings.method.name in ("srlsm", "osrlsm") else "eps1"
         z, reference = problem.z[rows], self.result.reference[rows]
-        return sweep_errors(z, reference, self.currents, settings.robustness, metric, methods.alpha_of(problem))
+        return sweep_errors(
+            z, reference, self.currents, settings.robustness, metric, methods.alpha_of(problem)
+        )
 
     @cached_property
     def cuts(self) -> list[tuple[Cut, FieldMap]]:
@@ -105,7 +108,8 @@ class Design:
 
     def write(self, folder: PathLike, *, figures: bool = True) -> None:
         """Write what `nearfocus synthesize` does. Without `figures`, only the tables and the summary."""
-        from nearfocus.workflow.pipeline.outputs import Outputs, Request
+        from nearfocus.workflow.pipeline.outputs import Outputs
+        from nearfocus.workflow.pipeline.request import Request
         from nearfocus.workflow.pipeline.verification import stored_check
 
         Outputs(self, Path(folder), Request(figures=figures)).write(stored_check(self, Path(folder)))
@@ -173,7 +177,9 @@ def design(study: Study, model: ArrayModel | None) -> Design:
             made = Design(problem, methods.solve(problem))
     except synthesis.InfeasibleError as error:
         raise StudyError(study.path, ("method", str(error))) from None
-    return replace(made, warnings=tuple(filter(None, (problem.note, *study.warnings, *found, *_doubts(made)))))
+    return replace(
+        made, warnings=tuple(filter(None, (problem.note, *study.warnings, *found, *_doubts(made))))
+    )
 
 
 def _cut_place(problem: Problem, result: Result) -> tuple[float, float]:

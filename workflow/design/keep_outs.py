@@ -75,7 +75,9 @@ def solve_within(
     """Give `solver` each region once its limit is passed, and more samples where the field peaks between."""
     rows: dict[Region, Complex] = {}
     for _ in range(_MOST_REFINEMENTS + len(regions) + 1):
-        limits = [synthesis.KeepOut(rows[each], each.limit, name=each.name) for each in regions if each in rows]
+        limits = [
+            synthesis.KeepOut(rows[each], each.limit, name=each.name) for each in regions if each in rows
+        ]
         with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
             solution = solver(limits)
         fields = {region: _strength_in(source, region, solution.currents) for region in regions}

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,8 @@ from nearfocus import synthesis
 from nearfocus.arrays import Complex, Mask
 from nearfocus.synthesis import Metrics, Solution
 from nearfocus.synthesis.internal import PAPER_ALPHA
-from nearfocus.workflow.study.regions import Region
 from nearfocus.workflow.study.schema_method import MethodTable
 
-from functools import partial
 from .keep_outs import RegionPeak, solve_within
 from .problem import Problem
 

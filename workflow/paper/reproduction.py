@@ -18,13 +18,12 @@ from nearfocus.workflow.design.problem import coupling_note
 from nearfocus.workflow.design.robustness import Robustness, sweep_errors
 from nearfocus.workflow.provenance import software
 from nearfocus.workflow.report import page
-from nearfocus.workflow.report.drawing import CYAN, Picture, ceiling_db, outline, sheet
+from nearfocus.workflow.report.drawing import BAR, CYAN, LABELS, Look, Picture, ceiling_db, outline, sheet
 from nearfocus.workflow.report.figures_curves import growth_curve
 from nearfocus.workflow.report.summary import json_bytes
-from nearfocus.workflow.study.schema import RobustnessTable
 from nearfocus.workflow.study.planes import Plane
 from nearfocus.workflow.study.scale import Scale
-from nearfocus.workflow.report.drawing import BAR, LABELS, Look
+from nearfocus.workflow.study.schema import RobustnessTable
 
 from .comparison import compare
 
@@ -126,7 +125,9 @@ def _views(model: ArrayModel, solutions: dict[str, Solution]) -> _Views:
         for letter, name, field in zip("abc", solutions, fields, strict=True)
     }
     cut = vertical_cut(0, _CUT_AT, (-_HALF_VIEW, _HALF_VIEW), (0.0, _HEIGHT + 2), wavelength=1.0)
-    cuts = [cut.map(field, _WAVELENGTHS) for field in total_fields(model, cut.plane.points * wavelength, currents)]
+    cuts = [
+        cut.map(field, _WAVELENGTHS) for field in total_fields(model, cut.plane.points * wavelength, currents)
+    ]
     return _Views(planes, dict(zip(solutions, cuts, strict=True)))
 
 
@@ -134,7 +135,9 @@ def _target_figure(focus: Real, look: Look) -> Picture:
     axis = _axis(_HALF_TABLE)
     with sheet(look, [3.2], [3.2], right=BAR) as figure:
         (axes,) = figure.panels
-        image = figure.draw_map(axes, FieldMap('Target "devices"', axis, axis, decibels(focus), _WAVELENGTHS), 0)
+        image = figure.draw_map(
+            axes, FieldMap('Target "devices"', axis, axis, decibels(focus), _WAVELENGTHS), 0
+        )
         axes.scatter(*np.meshgrid(axis, axis), s=0.8, color="#8a8f98", linewidths=0)
         figure.colour_bar(image, axes, "peak |E|, y [dBV/m]", extend="min")
         return figure.finish("fig2", "Fig. 2. The stand-in target: 1 V/m on three devices. Dots are samples.")
@@ -147,7 +150,9 @@ def _field_figure(views: _Views, focus: Real, look: Look) -> Picture:
         panels = figure.panels
         for column, (name, wide) in enumerate(views.planes.items()):
             on_table, around, beneath = panels[column::3]
-            close = FieldMap(f"{wide.title}: on the table", table, table, wide.values[np.ix_(near, near)], _WAVELENGTHS)
+            close = FieldMap(
+                f"{wide.title}: on the table", table, table, wide.values[np.ix_(near, near)], _WAVELENGTHS
+            )
             figure.colour_bar(
                 figure.draw_map(on_table, close, 3), on_table, "peak |E|, y [dBV/m]", extend="both"
             )

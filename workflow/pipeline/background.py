@@ -21,7 +21,12 @@ def in_background(work: Callable[[], Result], may_fork: bool) -> Iterator[Callab
 
     Where forking is not safe or gains nothing, or if the process fails, that function does the work itself.
     """
-    if not may_fork or sys.platform != "linux" or threading.active_count() > 1 or len(os.sched_getaffinity(0)) < 2:
+    if (
+        not may_fork
+        or sys.platform != "linux"
+        or threading.active_count() > 1
+        or len(os.sched_getaffinity(0)) < 2
+    ):
         yield work
         return
     context = multiprocessing.get_context("fork")

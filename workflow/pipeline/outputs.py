@@ -75,4 +75,7 @@ class Outputs:
                 self._pictures = [*figures.of_the_summary(design, look), *others()]
         else:
             summary = summarise(design, check)
-        return summary, [*self._pictures, *(figures.verification_figures(design, check, look) if check else ())]
+        return summary, [
+            *self._pictures,
+            *(figures.verification_figures(design, check, look) if check else ()),
+        ]

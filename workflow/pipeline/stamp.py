@@ -1,18 +1,16 @@
 """A note of what a folder's results were made from, so that a command that has nothing to do ends at once.
 
-It loads no numerical library. A stamp that is missing, damaged or out of date only means that the work is done.
+It loads no numerical library. A missing, damaged or outdated stamp only means that the work is done.
 """
 
 import hashlib
 import json
 import os
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
 
 import nearfocus
-from collections.abc import Mapping
 
 FILE = "stamp.json"
 _FORMAT, _VERSION = "nearfocus-stamp", 1
@@ -32,7 +30,11 @@ def _fingerprint(path: Path) -> str | None:
 def _setting(study: Path, request: object) -> str:
     """Changes with the request, with every edit or upgrade of nearfocus, and with the libraries beside it."""
     root = Path(nearfocus.__file__).parent
-    files = sorted(file for pattern in ("*.py", "*/*.py", "*/*/*.py", "*/*/data/*", "*/data/*") for file in root.glob(pattern))
+    files = sorted(
+        file
+        for pattern in ("*.py", "*/*.py", "*/*/*.py", "*/*/data/*", "*/data/*")
+        for file in root.glob(pattern)
+    )
     files += [Path(place) for place in sys.path if place.endswith("-packages") and Path(place).is_dir()]
     software = [nearfocus.__version__, sys.version, *(file.stat().st_mtime_ns for file in files)]
     return hashlib.sha256(ascii([study.absolute(), request, software]).encode()).hexdigest()
@@ -40,11 +42,14 @@ def _setting(study: Path, request: object) -> str:
 
 def fingerprints(files: Iterable[Path], folder: Path) -> dict[str, str | None]:
     """Of each file, by its path from `folder`."""
-    return {os.path.relpath(file.parent.resolve() / file.name, folder.resolve()): _fingerprint(file) for file in files}
+    return {
+        os.path.relpath(file.parent.resolve() / file.name, folder.resolve()): _fingerprint(file)
+        for file in files
+    }
 
 
 def stamp(study: Path, request: object, read: Mapping[str, object], written: Mapping[str, object]) -> bytes:
-    """For the results of `request` on `study`, which hold while the files `read` and `written` are the same."""
+    """For the results of `request` on `study`, which hold while the files read and written do."""
     record = {"format": _FORMAT, "version": _VERSION, "setting": _setting(study, request)}
     return json.dumps(record | {"read": read, "written": written}, indent=1).encode()
 

@@ -1,6 +1,5 @@
 """A full-wave check of a design: running it, and knowing when it no longer applies."""
 
-import dataclasses
 import hashlib
 import json
 from pathlib import Path
@@ -26,7 +25,7 @@ def require_geometry(study: Study, model: ArrayModel | None) -> tuple[PatchArray
         return study.array, MESH_PRESETS[study.mesh]
     from nearfocus import simulate
 
-    geometry = model and simulate.simulated_setup(model)
+    geometry = None if model is None else simulate.simulated_setup(model)
     if geometry is None:
         cause = "this model was not simulated by nearfocus, so openEMS has no geometry to verify it on"
         raise StudyError(study.path, ("model", cause))

@@ -79,7 +79,12 @@ class Sheet:
     """A figure being drawn. `panels` go row by row."""
 
     def __init__(
-        self, look: Look, widths: Sequence[float], heights: Sequence[float], gap: Sequence[float], right: float
+        self,
+        look: Look,
+        widths: Sequence[float],
+        heights: Sequence[float],
+        gap: Sequence[float],
+        right: float,
     ) -> None:
         lefts = _LEFT + np.cumsum([0, *(width + gap[0] for width in widths)])
         bottoms = _BOTTOM + np.cumsum([0, *(height + gap[1] for height in reversed(heights))])

@@ -3,22 +3,20 @@
 from pathlib import Path
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.collections import PatchCollection
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import PolyCollection
 from matplotlib.colors import Normalize
 from matplotlib.patches import Circle, Rectangle
 from matplotlib.ticker import MaxNLocator
-from matplotlib.artist import Artist
-from matplotlib.cm import ScalarMappable
-from matplotlib.collections import PolyCollection
-from .drawing import BAR, LABELS, Look
 
 from nearfocus.arrays import Complex, Real
 from nearfocus.units import prefix_for
 from nearfocus.workflow.design.design import Design
 from nearfocus.workflow.design.maps import decibels
 
-from .drawing import BLUE, GREY, ORANGE, Picture, sheet
+from .drawing import BAR, BLUE, GREY, LABELS, ORANGE, Look, Picture, sheet
 
 _LARGEST_SWEEP_BYTES = 20 * 2**20  # a larger Touchstone file takes too long to read for one panel
 _MOST_NUMBERED = 40
@@ -46,7 +44,9 @@ def plot_currents(axes: Axes, design: Design, quantity: str) -> Artist:
     (values, label), centres = _shown(design, quantity), _in_plan(design)
     axes.set_title(quantity.capitalize())
     if centres is None:
-        _by_port(axes, values, label).set_ylim((-190, 190) if quantity == "phase" else (0, 1.1 * values.max()))
+        _by_port(axes, values, label).set_ylim(
+            (-190, 190) if quantity == "phase" else (0, 1.1 * values.max())
+        )
         return axes.lines[-1]
     if quantity == "phase":
         return _elements(axes, design, centres, values, "twilight_shifted", Normalize(-180, 180))
@@ -56,7 +56,9 @@ def plot_currents(axes: Axes, design: Design, quantity: str) -> Artist:
 def layout_figure(design: Design, look: Look) -> Picture:
     """Each element's phase and amplitude."""
     bar = 0 if _in_plan(design) is None else BAR
-    with sheet(look, [3.6 - bar / 2] * 2, [3.6 - bar / 2 if bar else 2.2], gap=(LABELS + bar, 0), right=bar) as page:
+    with sheet(
+        look, [3.6 - bar / 2] * 2, [3.6 - bar / 2 if bar else 2.2], gap=(LABELS + bar, 0), right=bar
+    ) as page:
         for axes, quantity in zip(page.panels, ("phase", "amplitude"), strict=True):
             drawn = plot_currents(axes, design, quantity)
             if isinstance(drawn, ScalarMappable):
@@ -65,7 +67,9 @@ def layout_figure(design: Design, look: Look) -> Picture:
         return page.finish("layout", "Norton source currents. Elements that are off have no phase.")
 
 
-def _elements(axes: Axes, design: Design, centres: Real, values: Real, colours: str, norm: Normalize) -> PolyCollection:
+def _elements(
+    axes: Axes, design: Design, centres: Real, values: Real, colours: str, norm: Normalize
+) -> PolyCollection:
     study = design.problem.study
     array, unit = study.array, study.scale.metres
     if array is None:
@@ -76,12 +80,19 @@ def _elements(axes: Axes, design: Design, centres: Real, values: Real, colours: 
         mark = 0.42 * pitch * np.column_stack([np.cos(turn), np.sin(turn)])
         low, high = centres.min(axis=0) - pitch, centres.max(axis=0) + pitch
     else:
-        mark = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) * (array.patch.width, array.patch.length) / 2 / unit
+        mark = (
+            np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
+            * (array.patch.width, array.patch.length)
+            / 2
+            / unit
+        )
         low, high = np.array(array.board_bounds).T / unit
         board = Circle((0, 0), high[0]) if array.board == "round" else Rectangle(tuple(low), *(high - low))
         board.set(facecolor="#f0f2ee", edgecolor=GREY, linewidth=0.6)
         axes.add_patch(board)
-    elements = PolyCollection(list(centres[:, None] + mark), cmap=colours, norm=norm, edgecolor="#333333", linewidth=0.3)
+    elements = PolyCollection(
+        list(centres[:, None] + mark), cmap=colours, norm=norm, edgecolor="#333333", linewidth=0.3
+    )
     elements.set_array(np.ma.masked_invalid(values))
     axes.add_collection(elements, autolim=False)
     if len(centres) > _MOST_NUMBERED:
@@ -116,7 +127,14 @@ def s_parameter_figure(design: Design, look: Look, touchstone: Path | None) -> P
         panels = page.panels
         active, matrix = panels[-2:]
         edges = (0.5, ports + 0.5, ports + 0.5, 0.5)
-        image = matrix.imshow(decibels(s_matrix), vmin=-50, vmax=0, extent=edges, interpolation="nearest", interpolation_stage="rgba")
+        image = matrix.imshow(
+            decibels(s_matrix),
+            vmin=-50,
+            vmax=0,
+            extent=edges,
+            interpolation="nearest",
+            interpolation_stage="rgba",
+        )
         matrix.set(title="Coupling", xlabel="driven port", ylabel="receiving port")
         for axis in (matrix.xaxis, matrix.yaxis):
             axis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))

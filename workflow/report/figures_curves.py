@@ -8,8 +8,7 @@ from nearfocus.units import prefix_for
 from nearfocus.workflow.design.design import Design
 from nearfocus.workflow.design.robustness import Sweep
 
-from .drawing import BLUE, GREEN, ORANGE, PURPLE, Picture, sheet
-from .drawing import LABELS, Look, inner
+from .drawing import BLUE, GREEN, LABELS, ORANGE, PURPLE, Look, Picture, inner, sheet
 
 _COLOURS = (BLUE, ORANGE, GREEN, PURPLE)
 _MARKERS = "osD^"

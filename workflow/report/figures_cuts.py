@@ -34,7 +34,9 @@ def plot_cut(axes: Axes, design: Design, along: int) -> AxesImage:
 def cuts_figure(design: Design, look: Look) -> Picture:
     """Both cuts, with the targets and the keep-out regions that they cross."""
     maps = [field for _, field in design.cuts]
-    shapes = [(right - left) / (top - bottom) for left, right, bottom, top in (field.extent for field in maps)]
+    shapes = [
+        (right - left) / (top - bottom) for left, right, bottom, top in (field.extent for field in maps)
+    ]
     height = min(7.4 / sum(shapes), 4.4)
     with sheet(look, [height * shape for shape in shapes], [height], gap=CLOSE, right=BAR) as page:
         draw_maps(page, maps, "peak |E|, total [dBV/m]", *_colour_scale(design))
@@ -42,8 +44,8 @@ def cuts_figure(design: Design, look: Look) -> Picture:
             _mark_study(axes, design.problem, cut)
         return page.finish(
             "cuts",
-            "Total |E| on vertical cuts. Black marks elements, and blue the targets and keep-out regions that "
-            "a cut meets. The model does not hold in the grey zone.",
+            "Total |E| on vertical cuts. Black marks elements, and blue the targets and keep-out regions "
+            "that a cut meets. The model does not hold in the grey zone.",
         )
 
 
@@ -52,7 +54,9 @@ def _crossing(corners: Real, cut: Cut) -> Real:
     starts, stops = corners, np.roll(corners, -1, axis=0)
     before, after = (ends[:, 1 - cut.along] - cut.through for ends in (starts, stops))
     meets = (before * after <= 0) & (before != after)
-    return np.asarray(starts[meets] + (stops - starts)[meets] * (before[meets] / (before - after)[meets])[:, None])
+    return np.asarray(
+        starts[meets] + (stops - starts)[meets] * (before[meets] / (before - after)[meets])[:, None]
+    )
 
 
 def _mark_study(axes: Axes, problem: Problem, cut: Cut) -> None:

@@ -14,7 +14,21 @@ from nearfocus.workflow.design.maps import FieldMap, decibels
 from nearfocus.workflow.design.problem import Problem
 from nearfocus.workflow.study.targets import Target
 
-from .drawing import BAR, BLUE, GREY, Look, Picture, Sheet, ceiling_db, draw_map, inner, outline, plain, sheet, span_db
+from .drawing import (
+    BAR,
+    BLUE,
+    GREY,
+    Look,
+    Picture,
+    Sheet,
+    ceiling_db,
+    draw_map,
+    inner,
+    outline,
+    plain,
+    sheet,
+    span_db,
+)
 from .names import numbered
 
 _MOST_LABELS = 12
@@ -78,14 +92,18 @@ def colour_scale(design: Design) -> tuple[float, float]:
     """The top and the length [dB] of the scale that all targets share."""
     fields, focus = (design.problem.wanted, design.field), design.problem.focus
     top = ceiling_db(*map(decibels, fields))
-    return top, span_db(top, min(ceiling_db(decibels(field[focus])) for field in fields) if focus.any() else top)
+    return top, span_db(
+        top, min(ceiling_db(decibels(field[focus])) for field in fields) if focus.any() else top
+    )
 
 
 def plot_field(axes: Axes, design: Design, number: int) -> Artist:
     """The achieved field on the target of this `number`, from 0."""
     problem = design.problem
     if not 0 <= number < len(problem.by_target):
-        raise ValueError(f"there is no target {number}: the study has {len(problem.by_target)}, counted from 0")
+        raise ValueError(
+            f"there is no target {number}: the study has {len(problem.by_target)}, counted from 0"
+        )
     target, rows = problem.by_target[number]
     top, span = colour_scale(design)
     if target.plane is None:

@@ -36,7 +36,7 @@ def _finite(value: object) -> object:
 
 
 def summarise(design: Design, check: Check | None, *, whole: bool = True) -> dict[str, Any]:
-    """The record of a design and of its verification; only if `whole`, with other methods and error sweeps."""
+    """The record of a design and its verification; if `whole`, with other methods and error sweeps."""
     problem, study, model = design.problem, design.problem.study, design.problem.model
     verification = check.summary(problem) if check else None
     component = problem.component

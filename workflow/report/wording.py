@@ -52,7 +52,18 @@ def realised_currents(check: Summary) -> str:
 
 def method_rows(summary: Summary) -> list[list[str]]:
     """Every method's metrics, under a row of headings. A star marks the study's own."""
-    rows = [["method", "contrast", "ripple", "efficiency", "peak current", "incident power", "fit error", "SRLSM cost"]]
+    rows = [
+        [
+            "method",
+            "contrast",
+            "ripple",
+            "efficiency",
+            "peak current",
+            "incident power",
+            "fit error",
+            "SRLSM cost",
+        ]
+    ]
     for label, metrics in summary["methods"].items():
         own, settled = label == summary["method"]["label"], metrics["converged"]
         rows.append(

@@ -57,7 +57,7 @@ class Plane:
 def axes_facing(normal: ArrayLike, up: ArrayLike | None) -> Real:
     """Right and up, (2, 3), for a viewer on the side that `normal` points to.
 
-    Unless `up` is given, it lies towards +y on a plane tilted by 45 degrees or less, and otherwise towards +z.
+    Unless `up` is given, it lies towards +y on a plane tilted by 45 degrees or less, and else towards +z.
     """
     facing = np.asarray(normal) / np.linalg.norm(normal)
     if up is None:

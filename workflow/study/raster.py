@@ -1,6 +1,7 @@
 """Pictures and text as levels between 0 and 1, and their sampling on a target plane."""
 
 import warnings
+from importlib import metadata
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,6 @@ from scipy import ndimage
 from nearfocus.arrays import Mask, Real
 
 from .limits import MAX_PICTURE_BYTES, MAX_PICTURE_PIXELS
-from importlib import metadata
 
 _FAINTEST = 0.1  # fainter levels are background: paper grain and JPEG ringing
 _LARGEST_SIDE = 2048  # [pixels] kept of a picture; a plane has far fewer samples

@@ -23,7 +23,7 @@ def resolution(aperture: float, distance: float, wavelength: float) -> float:
 def detail_warnings(target: Target, positions: Real | None, radius: float, wavelength: float) -> list[str]:
     """What to tell the user about a plane's features, gaps and step.
 
-    The aperture reaches a quarter wavelength past the elements' `positions` (N, 3) or, without them, to `radius`.
+    The aperture reaches a quarter wavelength past the elements' `positions` (N, 3), or else to `radius`.
     """
     if target.plane is None:
         return []

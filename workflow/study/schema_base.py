@@ -21,9 +21,9 @@ from pydantic import (
 )
 
 from nearfocus import units
+from nearfocus.numerals import plain_number
 
 from .limits import MAX_WAVELENGTHS
-from nearfocus.numerals import plain_number
 
 _US_SPELLINGS = {"center": "centre", "polarization": "polarisation"}
 _MAX_PROBLEMS_SHOWN = 10

@@ -8,10 +8,10 @@ from .limits import MAX_CORNERS, MAX_SHAPES
 from .schema_base import (
     Angle,
     Direction,
-    Length,
     FieldStrength,
     File,
     KeyProblem,
+    Length,
     LengthUnit,
     Number,
     Point2,

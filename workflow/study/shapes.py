@@ -10,8 +10,8 @@ from nearfocus.arrays import Complex, Mask, Real
 
 from . import schema_target as schema
 from . import table_files
-from .schema_base import KeyProblem, blame
 from .planes import Plane
+from .schema_base import KeyProblem, blame
 
 
 class Label(NamedTuple):
@@ -124,7 +124,12 @@ def _in_polygon(corners: list[tuple[float, float]], points: Complex, slack: floa
     """By the even-odd rule. Points within `slack` [m] of an edge are inside."""
     ends = np.array(corners) @ (1, 1j)
     low, high = np.min(corners, axis=0) - slack, np.max(corners, axis=0) + slack
-    near = (points.real >= low[0]) & (points.real <= high[0]) & (points.imag >= low[1]) & (points.imag <= high[1])
+    near = (
+        (points.real >= low[0])
+        & (points.real <= high[0])
+        & (points.imag >= low[1])
+        & (points.imag <= high[1])
+    )
     tried = points[near]
     odd, on_edge = np.zeros((2, len(tried)), dtype=bool)
     for start, stop in zip(ends, np.roll(ends, -1), strict=True):

@@ -1,36 +1,34 @@
 """A study file, read and checked, so that bad input stops before any simulation starts."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+from warnings import warn
 
 import numpy as np
 from pydantic import ValidationError
 
 from nearfocus.arrays import Real
 from nearfocus.constants import SPEED_OF_LIGHT
+from nearfocus.files import PathLike
 from nearfocus.geometry import GeometryError, Patch, PatchArray, Substrate, disc_layout, rectangular_layout
+from nearfocus.transform import ArrayModel
 from nearfocus.units import FREQUENCY, with_prefix
 from nearfocus.workflow import console
 
 from . import schema, table_files
+from .dictionary import written_document
 from .document import read_document
 from .limits import MAX_MATRIX_ENTRIES
 from .regions import Region, build_regions
 from .resolution import detail_warnings
-from .schema_base import Context, KeyProblem, StudyError, blame, problems
+from .scale import Scale, scale_of
+from .schema_base import Context, KeyProblem, StudyError, blame, files_in, problems
 from .schema_cluster import ClusterTable
 from .schema_method import MethodTable
 from .targets import Target, build_targets
-import math
-from warnings import warn
-from collections.abc import Mapping
-from nearfocus.files import PathLike
-from nearfocus.transform import ArrayModel
-from .scale import Scale, scale_of
-from .schema_base import files_in
-from .dictionary import written_document
 
 if TYPE_CHECKING:
     from nearfocus.workflow.design.design import Design
@@ -56,7 +54,9 @@ class Study:
 
     def __repr__(self) -> str:
         samples = sum(len(target.points) for target in self.targets)
-        return f"<Study {self.title!r:.60}: {samples:,} samples at {with_prefix(self.frequencies[0], 'Hz', 5)}>"
+        return (
+            f"<Study {self.title!r:.60}: {samples:,} samples at {with_prefix(self.frequencies[0], 'Hz', 5)}>"
+        )
 
     def solve(self, model: ArrayModel | PathLike | None = None) -> "Design":
         """Find the currents. Nothing is written, drawn or simulated.
@@ -86,7 +86,6 @@ class Study:
                 "solve() the output folder"
             )
         from nearfocus.simulate import simulated_setup
-        from nearfocus.simulate.internal import describe_array, digest
 
         if not isinstance(given, ArrayModel):
             file = Path(given, MODEL_FILE) if Path(given).is_dir() else Path(given)
@@ -95,7 +94,7 @@ class Study:
         if (
             given.ports != self.array.ports
             or not math.isclose(given.frequency, self.frequencies[0])
-            or (setup and digest(describe_array(setup[0])) != digest(describe_array(self.array)))
+            or (setup and setup[0] != self.array)
         ):
             raise ValueError(f"{given!r} is not a model of the array in {self.path}, at its frequency")
         return given
@@ -130,7 +129,7 @@ class Study:
         return np.pad(np.array(self.array.positions), ((0, 0), (0, 1)))
 
 
-def load_study(source: PathLike | Mapping[str, Any]) -> Study:
+def load_study(source: PathLike | Mapping[str, Any], need_target: bool = True) -> Study:
     """Read and check a study: a TOML file, or a dictionary of the same tables, keys and quantities.
 
     Files that a dictionary names are relative to the working directory.
@@ -140,7 +139,7 @@ def load_study(source: PathLike | Mapping[str, Any]) -> Study:
     """
     if isinstance(source, Mapping):
         return read_study(Path("study"), document=source)
-    return read_study(Path(source))
+    return read_study(Path(source), need_target=need_target)
 
 
 def read_study(path: Path, *, need_target: bool = True, document: Mapping[str, Any] | None = None) -> Study:

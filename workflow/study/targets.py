@@ -3,19 +3,19 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nearfocus.arrays import Complex, Real
 
 from . import schema_target as schema
 from . import table_files
 from .limits import MAX_SAMPLES
+from .planes import Plane, axes_facing
 from .schema_base import KeyProblem, blame
 from .shapes import Label, paint
-from .planes import Plane, axes_facing
-from numpy.typing import NDArray
 
 _MOST_SEPARATE_POINTS = 32  # more points than this without names are taken as one shape
 
@@ -86,7 +86,9 @@ def _plane_target(key: str, name: str, table: schema.PlaneTarget, wavelength: fl
     else:
         plane = Plane(x, y, table.step, centre, axes_facing(table.normal, table.up), ("across", "up"))
     levels, weights, parts, labels, states_phase = paint(table.shapes, plane, wavelength)
-    return Target(key, name, plane.points, table.amplitude * levels, weights, parts, labels, states_phase, plane)
+    return Target(
+        key, name, plane.points, table.amplitude * levels, weights, parts, labels, states_phase, plane
+    )
 
 
 def _points_target(key: str, name: str, table: schema.PointsTarget, wavelength: float, room: int) -> Target:
