@@ -19,8 +19,8 @@ def read_dump(scene: Scene, dump: Dump, folder: Path) -> NDArray[np.complex64]:
         with h5py.File(path, "r", locking=False) as file:
             group = file["FieldData/FD"]
             fields = [_spectrum(group, index) for index in range(len(scene.frequencies))]
-    except (OSError, KeyError) as error:
-        raise SimulationError(f"the dump {path.name} is unreadable; is the disk full? {error}") from None
+    except (OSError, KeyError, ValueError) as error:
+        raise SimulationError(f"the dump {path.name} is unreadable: {error}") from None
     # openEMS writes single-sided spectra, twice the transform.
     field = np.array(fields)[:, _SOLVER_AXIS_OF].transpose(0, 1, *(2 + a for a in _SOLVER_AXIS_OF)) / 2
     expected = tuple(last - first + 1 for first, last in dump.box)
@@ -34,5 +34,18 @@ def read_dump(scene: Scene, dump: Dump, folder: Path) -> NDArray[np.complex64]:
 
 
 def _spectrum(group: h5py.Group, index: int) -> NDArray[np.complex64]:
-    """(3, ...) with the solver's axes in their own order; the file has them reversed."""
-    return np.asarray(group[f"f{index}_real"][()] + 1j * group[f"f{index}_imag"][()]).transpose(0, 3, 2, 1)
+    """(3, X, Y, Z) along the solver's axes.
+
+    From 0.37, openEMS writes one complex dataset and names its axes. Before, it wrote two with them reversed.
+    """
+    name = f"f{index}"
+    if name in group:
+        values, order = group[name][()], group[name].attrs["d_order"]
+        order = np.asarray(order).astype(str).item()
+    elif f"{name}_real" in group:
+        values, order = group[f"{name}_real"][()] + 1j * group[f"{name}_imag"][()], "NZYX"
+    else:
+        raise ValueError(f"it holds {', '.join(group) or 'nothing'} where {name} is expected")
+    if sorted(order) != sorted("NXYZ") or not np.iscomplexobj(values):
+        raise ValueError(f"its layout, {values.dtype} in the order {order}, is of an unknown openEMS")
+    return np.asarray(values).transpose([order.index(axis) for axis in "NXYZ"])

@@ -46,6 +46,7 @@ class WatchedSolver:
             'run=$(basename "$PWD" | cut -d. -f1)\n'
             '[ $# = 0 ] || echo "$run" >> "$here/runs"\n'
             '[ ! -f "$here/$run" ] || . "$here/$run"\n'
+            '[ $# = 0 ] || [ ! -f "$here/every" ] || . "$here/every"\n'
             'exec "$real" "$@"\n'
         )
         self.path.chmod(0o755)
@@ -56,6 +57,21 @@ class WatchedSolver:
     def stall(self, port):
         """The real solver, with steps enough for hours."""
         self.before(port, """sed -i 's/NumberOfTimesteps="[0-9]*"/NumberOfTimesteps="3000000"/' scene.xml""")
+
+    def after(self, script):
+        """Run a Python `script` in the folder of every run, once the real solver has ended."""
+        (self.folder / "after.py").write_text(script)
+        (self.folder / "every").write_text(
+            f'"$real" "$@"; exec {shlex.quote(sys.executable)} "$here/after.py"'
+        )
+
+    def replay(self):
+        """Run each scene once, and after that copy what the real solver wrote."""
+        (self.folder / "every").write_text(
+            'kept="$here/kept-$(cksum < scene.xml)"\n'
+            '[ -d "$kept" ] || (mkdir "$kept"; cp scene.xml "$kept"; cd "$kept"; "$real" "$@" > said 2>&1)\n'
+            'cp "$kept"/* .; exec cat said'
+        )
 
     def mend(self):
         for script in self.folder.glob("port-*"):

@@ -4,15 +4,17 @@ import platform
 import shutil
 import sys
 import tempfile
-from pathlib import Path
 
 from nearfocus import __version__
-from nearfocus.geometry import MESH_PRESETS, PatchArray
-from nearfocus.simulate import SimulationError
-from nearfocus.simulate.internal import HOW_TO_INSTALL, find_solver, run_pilot, usable_cores, usable_memory
+from nearfocus.geometry import PatchArray
+from nearfocus.simulate import Campaign, SimulationError, verify
+from nearfocus.simulate.internal import HOW_TO_INSTALL, find_solver, store_of, usable_cores, usable_memory
 from nearfocus.workflow import console
 
 _RESONANCE = (2.4e9, 2.6e9)  # [Hz], between which the default patch resonates on any mesh
+_PROBES = ((0.0, 0.0, 0.2), (0.06, -0.03, 0.2))  # [m]
+_WORST_ERROR_DB = -28  # openEMS 0.0.35 gives -36
+_ADVICE = f"nearfocus is tested with openEMS 0.0.35. {HOW_TO_INSTALL}"
 
 
 def examine() -> bool:
@@ -23,7 +25,7 @@ def examine() -> bool:
     try:
         solver = find_solver()
         console.say(f"openEMS    {solver.version} at {solver.path}")
-        console.say(f"trial run  passed: the default patch resonates at {_trial_resonance() / 1e9:.2f} GHz")
+        console.say(f"trial run  passed: {_trial()}")
     except SimulationError as error:
         console.say(
             f"problem    {error}\nSynthesis on the built-in or an imported array works without openEMS."
@@ -32,14 +34,23 @@ def examine() -> bool:
     return True
 
 
-def _trial_resonance() -> float:
+def _trial() -> str:
+    """One patch through every step: the pilot, the port's run, the model, and probes that check it."""
+    array = PatchArray(2.45e9, ((0.0, 0.0),))
     with tempfile.TemporaryDirectory(prefix="nearfocus-doctor-") as folder:
+        campaign = Campaign(array, folder, mesh="draft")
         try:
-            mode = run_pilot(PatchArray(2.45e9, ((0.0, 0.0),)), MESH_PRESETS["draft"], Path(folder)).loaded
+            campaign.run()
+            mode = store_of(campaign).ringing().loaded
+            check = verify(array, campaign.models()[0], [1], _PROBES, folder, mesh="draft")
         except SimulationError as error:
-            raise SimulationError(f"a trial run failed: {error}. {HOW_TO_INSTALL}") from None
+            cause = store_of(campaign).failure(0)
+            raise SimulationError(
+                f"a trial run failed: {cause.cause if cause else error}. {_ADVICE}"
+            ) from None
     if mode is None or not _RESONANCE[0] < mode.frequency < _RESONANCE[1]:
-        raise SimulationError(
-            f"a trial run of the default patch found no resonance near 2.5 GHz. {HOW_TO_INSTALL}"
-        )
-    return mode.frequency
+        raise SimulationError(f"a trial run of the default patch found no resonance near 2.5 GHz. {_ADVICE}")
+    agreement = f"its model and direct probes differ by {check.error_db:.0f} dB"
+    if not check.error_db < _WORST_ERROR_DB:
+        raise SimulationError(f"a trial run of the default patch ended, but {agreement}. {_ADVICE}")
+    return f"the default patch resonates at {mode.frequency / 1e9:.2f} GHz; {agreement}"
