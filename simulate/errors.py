@@ -7,3 +7,6 @@ class SimulationError(RuntimeError):
 
 class Cancelled(KeyboardInterrupt):
     """The user stopped a run, so it has not failed."""
+
+
+RUN_FAILURES = (SimulationError, OSError, MemoryError)

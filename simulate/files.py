@@ -2,9 +2,13 @@
 
 import errno
 import json
+import os
+import re
 import shutil
+import socket
 import sys
 import tempfile
+import time
 import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -12,10 +16,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import psutil
 
 from nearfocus.files import replacing
 
+from .errors import SimulationError
+
 VERSION = 1
+_ABANDONED_AFTER = 24 * 3600  # [s] without a write, for the scratch folders of other machines
 
 
 def write_json(path: Path, content: Mapping[str, Any]) -> None:
@@ -85,17 +93,43 @@ def _take(descriptor: int, *, wait: bool, shared: bool) -> bool:
         fcntl.flock(descriptor, (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | (0 if wait else fcntl.LOCK_NB))
     except BlockingIOError:
         return False
-    except OSError as error:
-        if error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP):
-            raise
+    except OSError:  # file systems have many ways to say that they have no locks
+        pass
     return True
 
 
 @contextmanager
 def scratch_folder(parent: Path, name: str) -> Iterator[Path]:
-    """A new folder for raw output, in place of any that a killed run left. Hold the lock of `name` first."""
-    prefix = f"{name}.scratch-"
-    for stale in parent.glob(f"{prefix}*"):
-        shutil.rmtree(stale, ignore_errors=True)
+    """A new folder for raw output. A run that fails in it is told if the disk is full."""
+    for other in filter(_is_abandoned, parent.glob("*.scratch-*")):
+        shutil.rmtree(other, ignore_errors=True)
+    prefix = f"{name}.scratch-{os.getpid()}@{socket.gethostname()}@"
     with tempfile.TemporaryDirectory(prefix=prefix, dir=parent, ignore_cleanup_errors=True) as folder:
-        yield Path(folder)
+        try:
+            yield Path(folder)
+        except SimulationError as error:
+            if _is_full(Path(folder)):
+                raise SimulationError(f"the disk or your quota is full at {parent}: {error}") from None
+            raise
+
+
+def _is_abandoned(scratch: Path) -> bool:
+    """A lock would not tell: some file systems have none, and others keep them to one node."""
+    owner = re.search(r"\.scratch-(\d+)@(.*)@", scratch.name)
+    if owner and owner[2] == socket.gethostname():
+        return not psutil.pid_exists(int(owner[1]))
+    try:
+        last_written = max(path.stat().st_mtime for path in (scratch, *scratch.iterdir()))
+    except OSError:
+        return False
+    return time.time() - last_written > _ABANDONED_AFTER
+
+
+def _is_full(folder: Path) -> bool:
+    """By writing, since the free space does not show a quota."""
+    try:
+        with replacing(folder / "ballast") as scratch:
+            scratch.write_bytes(os.urandom(2**20))
+    except OSError as error:
+        return error.errno in (errno.ENOSPC, errno.EDQUOT)
+    return False

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from nearfocus.geometry.internal import Mesh
 
-from .errors import Cancelled, SimulationError
+from .errors import RUN_FAILURES, Cancelled, SimulationError
 from .resources import require_memory, run_memory, threads_for, usable_cores, usable_memory
 from .solver import Progress
 from .store import Store
@@ -80,7 +80,7 @@ class _Work:
             except Cancelled:
                 self.cancel.set()
                 raise
-            except (SimulationError, OSError, MemoryError) as error:
+            except RUN_FAILURES as error:
                 self.causes[port] = str(error) or "out of memory"
                 self._failures_in_a_row += 1
 

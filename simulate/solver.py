@@ -83,6 +83,7 @@ def run_scene(
     with subprocess.Popen(
         command,
         cwd=folder,
+        env={**os.environ, "HDF5_USE_FILE_LOCKING": "FALSE"},  # the folder is ours, and may have no locks
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,

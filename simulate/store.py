@@ -1,14 +1,13 @@
 """A campaign's folder, as docs/stored-formats.md describes it. Files count ports from 1."""
 
 import dataclasses
-import shutil
 import threading
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-from .errors import SimulationError
+from .errors import RUN_FAILURES, SimulationError
 from .files import is_locked, locked, read_arrays, read_json, scratch_folder, write_arrays, write_json
 from .pilot import Ringing, run_pilot
 from .port_run import PortResult, run_port
@@ -139,31 +138,29 @@ class Store:
             if self.result(port) is not None:
                 return True
             self.forget_failure(port)
-            with scratch_folder(self.path, self.port_file(port, "").name) as folder:
-                try:
-                    ringing = self.ringing(cancel)
-                    result = run_port(
-                        self.settings,
-                        port,
-                        ringing,
-                        folder,
-                        threads=threads,
-                        progress=progress,
-                        cancel=cancel,
-                    )
-                    names = {"key": self.settings.key, "port": port + 1}
-                    write_arrays(self.port_file(port, ".npz"), {**names, **vars(result)})
-                except (SimulationError, OSError, MemoryError) as error:
-                    self._record_failure(port, str(error) or "out of memory", folder)
-                    raise
+            try:
+                result = self._run(port, threads, progress, cancel)
+                names = {"key": self.settings.key, "port": port + 1}
+                write_arrays(self.port_file(port, ".npz"), {**names, **vars(result)})
+            except RUN_FAILURES as error:
+                with suppress(OSError):
+                    write_json(self.port_file(port, ".failed.json"), {"cause": str(error) or "out of memory"})
+                raise
         return True
 
-    def _record_failure(self, port: int, cause: str, scratch: Path) -> None:
-        with suppress(OSError):
-            (scratch / LOG_NAME).replace(self.port_file(port, ".log"))
-        shutil.rmtree(scratch, ignore_errors=True)  # first, in case the disk is full
-        with suppress(OSError):
-            write_json(self.port_file(port, ".failed.json"), {"cause": cause})
+    def _run(
+        self, port: int, threads: int, progress: Progress | None, cancel: threading.Event | None
+    ) -> PortResult:
+        ringing = self.ringing(cancel)
+        with scratch_folder(self.path, self.port_file(port, "").name) as folder:
+            try:
+                return run_port(
+                    self.settings, port, ringing, folder, threads=threads, progress=progress, cancel=cancel
+                )
+            except RUN_FAILURES:
+                with suppress(OSError):
+                    (folder / LOG_NAME).replace(self.port_file(port, ".log"))
+                raise
 
 
 def stores_under(out: Path) -> list[Store]:

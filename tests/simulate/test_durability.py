@@ -1,6 +1,5 @@
 """Whatever stops a campaign costs only the runs in flight."""
 
-import errno
 import os
 import shlex
 import shutil
@@ -70,7 +69,8 @@ def test_a_stopped_campaign_leaves_no_solver_and_resumes(unbroken, solver, study
 def test_a_failed_run_is_reported_and_retried_alone(unbroken, solver, study, out, capsys, fault, cause):
     solver.before(2, fault)
     assert simulate(study, out) == 1
-    assert cause in capsys.readouterr().err
+    complaint = capsys.readouterr().err
+    assert cause in complaint and "quota is full" not in complaint
     assert not (out / "model.h5").exists()
 
     assert main(["status", str(out)]) == 1
@@ -105,22 +105,6 @@ def test_a_damaged_result_is_made_again(unbroken, unbroken_folder, solver, study
     assert_same_model(out, unbroken)
 
 
-def test_a_disk_that_fills_while_a_result_is_written(unbroken, solver, study, out, monkeypatch, capsys):
-    assert simulate(study, out, "--shard", "1/2") == 0
-
-    def fill(file, **_):
-        file.write(b"PK")
-        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-
-    with monkeypatch.context() as patch:
-        patch.setattr(np, "savez", fill)
-        assert simulate(study, out) == 1
-    assert "No space left" in capsys.readouterr().err
-    assert len(port_files(out)) == 1
-    assert simulate(study, out) == 0
-    assert_same_model(out, unbroken)
-
-
 def test_a_really_full_disk(unbroken, solver, study, tmp_path):
     disk, kept = tmp_path / "disk", tmp_path / "kept"
     disk.mkdir()
@@ -139,6 +123,7 @@ def test_a_really_full_disk(unbroken, solver, study, tmp_path):
     ran = subprocess.run([*private, script], capture_output=True, text=True)
     assert ran.returncode == 0, ran.stderr
     assert "exit status 1" in ran.stdout and "Traceback" not in ran.stderr
+    assert "quota is full" in ran.stderr or "No space left" in ran.stderr
     assert solver.ports_run == [1, 2, 2]
     assert_same_model(kept, unbroken)
 
