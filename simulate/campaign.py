@@ -13,7 +13,8 @@ from .assembly import active_patterns, all_results, s_matrices
 from .local import failed_runs, run_locally
 from .scene import PORT_IMPEDANCE
 from .settings import CampaignSettings
-from .slurm import Slurm, submit, wait_for
+from .slurm import Slurm, submit
+from .slurm_queue import wait_for
 from .solver import Progress
 from .status import status_of
 from .store import Store
@@ -65,15 +66,21 @@ class Campaign:
             run_locally(self._store, ports, jobs, progress)
 
     def submit(self, slurm: Slurm, *, wait: bool = True, progress: Progress | None = None) -> None:
-        """Queue the missing runs, failed ones too, unless they are queued; by default, wait for them."""
+        """Queue the missing runs, failed ones too, unless they are queued; by default, wait for them.
+
+        Runs that the site's submit limit keeps out follow during the wait, or else at the next call.
+        """
         ports = self._store.missing()
         if not ports:
             return
-        submit(self._store, slurm, ports)
-        if wait:
+        kept_out = submit(self._store, slurm, ports)
+        while wait:
             wait_for(self._store, ports, progress)
-            if failed := status_of(self._store).failed:
-                raise failed_runs(self._store, {port: failure.cause for port, failure in failed.items()})
+            if not kept_out or self._store.missing() == ports:  # if all failed, so would the rest
+                break
+            kept_out = submit(self._store, slurm, kept_out)
+        if wait and (failed := status_of(self._store).failed):
+            raise failed_runs(self._store, {port: failure.cause for port, failure in failed.items()})
 
     def patterns(self) -> list[ActivePatterns]:
         """The active patterns and S-matrix at each frequency, in the order given."""

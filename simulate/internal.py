@@ -5,7 +5,6 @@ from .convergence import Errors, study_convergence
 from .description import describe_array, describe_mesh
 from .files import locked
 from .local import share_out
-from .pilot import run_pilot
 from .plan import seconds_of_runs
 from .resources import require_memory, run_memory, usable_cores, usable_memory
 from .solver import HOW_TO_INSTALL, find_solver
@@ -22,7 +21,6 @@ __all__ = [
     "locked",
     "require_memory",
     "run_memory",
-    "run_pilot",
     "seconds_of_runs",
     "share_out",
     "status_of",

@@ -1,30 +1,33 @@
-"""Running a campaign's ports as a Slurm job array.
+"""Submitting a campaign's ports to Slurm as job arrays."""
 
-A job's fate is read from its results and from squeue, since many clusters have no sacct.
-"""
-
+import io
 import math
+import os
 import re
 import shutil
-import subprocess
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, redirect_stderr
 from dataclasses import dataclass, fields
 from pathlib import Path
+from typing import Any
 
 from threadpoolctl import threadpool_limits
 
 from .errors import SimulationError
-from .files import locked, read_json, write_json
+from .files import locked
 from .plan import seconds_of_runs
 from .resources import require_memory, run_memory
-from .solver import Progress
-from .store import Failure, Store
+from .slurm_queue import JOB_FOLDER, JOB_NAME, jobs_in_queue, record_jobs, submitted_jobs
+from .store import Store
 
-_FOLDER = "slurm"
 _LARGEST_ARRAY = 1000  # Slurm's default MaxArraySize allows no more
+_ARRAY_TOO_LARGE, _QUEUE_FULL = "Invalid job array specification", "job submit limit"  # in sbatch's words
 _NAME = re.compile(r"[\w.,:+@-]+")
-_LONGEST_POLL = 30.0  # [s]
+_FEATURES = re.compile(r"[\w.,:+@&|*!()\[\]-]+")
+_OPTION = re.compile(r"--([a-z][a-z-]*)(?:=([^\r\n]+))?")
+# With these, the jobs or their logs could not be found again.
+_OWN_OPTIONS = ("array", "clusters", "error", "job-name", "output", "parsable", "quiet", "wait", "wrap")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,17 +42,39 @@ class Slurm:
     """Shell lines run before each job, such as "module load openems"."""
     jobs: int | None = None
     """The most to run at once."""
+    qos: str | None = None
+    constraint: str | None = None
+    """The features that a node must have, such as "avx2&ib"."""
+    options: Sequence[str] = ()
+    """More options of sbatch, each as "--name=value" or "--name"."""
 
     def __post_init__(self) -> None:
-        for key, name in (("partition", self.partition), ("account", self.account)):
-            if name is not None and not _NAME.fullmatch(name):
+        for key, form in (
+            ("partition", _NAME),
+            ("account", _NAME),
+            ("qos", _NAME),
+            ("constraint", _FEATURES),
+        ):
+            if (name := getattr(self, key)) is not None and not form.fullmatch(name):
                 raise ValueError(f"{name!r} is not the name of a Slurm {key}")
-        if isinstance(self.setup, str):
-            raise ValueError("setup is a list of lines, not one string")
+        for key in ("setup", "options"):
+            if isinstance(getattr(self, key), str):
+                raise ValueError(f"{key} is a list of lines, not one string")
+        for option in self.options:
+            _parsed(option)
 
     def __repr__(self) -> str:
         given = (field.name for field in fields(self) if getattr(self, field.name))
         return f"Slurm({', '.join(f'{name}={getattr(self, name)!r}' for name in given)})"
+
+
+def _parsed(option: str) -> tuple[str, str | bool]:
+    match = _OPTION.fullmatch(option)
+    if match is None:
+        raise ValueError(f'an option of sbatch is written "--name=value" or "--name", not {option!r}')
+    if match[1] in _OWN_OPTIONS:
+        raise ValueError(f"with the option --{match[1]}, nearfocus could not follow its jobs")
+    return match[1], match[2] or True
 
 
 def run_job(folder: str, port: int) -> None:
@@ -60,95 +85,104 @@ def run_job(folder: str, port: int) -> None:
             time.sleep(5)
 
 
-def submit(store: Store, slurm: Slurm, ports: Sequence[int]) -> None:
-    """Queue those of `ports` that are neither done nor in the queue."""
-    import submitit
+def submit(store: Store, slurm: Slurm, ports: Sequence[int]) -> list[int]:
+    """Queue those of `ports` that are neither done nor queued. Returns those that a submit limit kept out.
 
+    An array that is too large for the site is halved until it fits, since users often cannot read the limits.
+    """
     if shutil.which("sbatch") is None:
         raise SimulationError("Slurm was not found: sbatch is not on PATH. Submit from a login node")
     if re.search(r"[%\\\n]", str(store.path)):
         raise ValueError(f"{store.path}: Slurm cannot write logs under a path that holds % or \\")
-    mesh = store.settings.mesh
     if slurm.memory_bytes is not None:
-        require_memory(mesh, slurm.memory_bytes)
-    executor = submitit.SlurmExecutor(store.path / _FOLDER)
-    executor.update_parameters(
-        job_name="nearfocus",
-        partition=slurm.partition,
-        account=slurm.account,
-        time=slurm.minutes
-        or 15 + math.ceil(6 * max(seconds_of_runs(store.settings, store.settings.runs)) / 60),
-        mem=f"{math.ceil((slurm.memory_bytes or 1.5 * run_memory(mesh)) / 2**20)}M",
-        setup=list(slurm.setup),
-        array_parallelism=slurm.jobs or _LARGEST_ARRAY,
-        cpus_per_task=1,
-        signal_delay_s=1,
-        stderr_to_stdout=True,
-        use_srun=False,
-    )
+        require_memory(store.settings.mesh, slurm.memory_bytes)
+    parameters = _parameters(store, slurm)
     store.create()
-    with locked(store.path / "slurm.lock", wait=True):
-        queued, submitted = jobs_in_queue(store), _submitted(store)
+    with locked(store.path / "slurm.lock", wait=True), _without_variables(_meddling(slurm)):
+        submitted = submitted_jobs(store)
+        queued = {port: submitted[port] for port in jobs_in_queue(store) if port in submitted}
         wanted = [port for port in ports if port not in queued and store.result(port) is None]
-        for start in range(0, len(wanted), _LARGEST_ARRAY):
-            batch = wanted[start : start + _LARGEST_ARRAY]
-            for port in batch:
-                store.forget_failure(port)
+        size = _LARGEST_ARRAY
+        while batch := wanted[:size]:
+            # Slurm caps each array by itself, so under a cap they take turns.
+            capped = slurm.jobs is not None and len(queued) + len(batch) > slurm.jobs
+            ahead = sorted({job.partition("_")[0] for job in queued.values()}) if capped else []
             try:
-                jobs = executor.map_array(run_job, [str(store.path)] * len(batch), batch)
-            except submitit.core.utils.FailedJobError as error:
-                raise SimulationError(f"Slurm refused the jobs: {str(error).strip()}") from None
-            submitted |= {port: job.job_id for port, job in zip(batch, jobs, strict=True)}
-            write_json(
-                store.path / "slurm.json", {"jobs": {port + 1: job for port, job in submitted.items()}}
-            )
+                queued |= _submit_array(store, parameters, batch, ahead)
+            except SimulationError as refusal:
+                full = _QUEUE_FULL in str(refusal)
+                size = len(batch) // 2 if full or _ARRAY_TOO_LARGE in str(refusal) else 0
+                if not size and not (full and queued):
+                    raise
+            else:
+                record_jobs(store, submitted | queued)
+                del wanted[:size]
+    return wanted
 
 
-def wait_for(store: Store, ports: Sequence[int], progress: Progress | None) -> None:
-    """Return when none of `ports` is left in the queue. Stopping the wait leaves the jobs running."""
-    pause, unanswered = 1.0, 0
-    while True:
-        try:
-            queued = jobs_in_queue(store).keys() & ports
-            unanswered = 0
-        except SimulationError:
-            queued, unanswered = set(ports), unanswered + 1
-            if unanswered > 10:
-                raise
-        if progress is not None:
-            progress(sum(store.port_file(port, ".npz").exists() for port in ports), len(ports))
-        if not queued:
-            return
-        time.sleep(pause)
-        pause = min(1.2 * pause, _LONGEST_POLL)
+def _parameters(store: Store, slurm: Slurm) -> dict[str, Any]:
+    """For submitit."""
+    settings, options = store.settings, dict(map(_parsed, slurm.options))
+    megabytes = math.ceil((slurm.memory_bytes or 1.5 * run_memory(settings.mesh)) / 2**20)
+    return {
+        "job_name": JOB_NAME,
+        "partition": slurm.partition,
+        "account": slurm.account,
+        "qos": slurm.qos,
+        "constraint": slurm.constraint,
+        "time": slurm.minutes or 15 + math.ceil(6 * max(seconds_of_runs(settings, settings.runs)) / 60),
+        "mem": None if "mem-per-cpu" in options else f"{megabytes}M",
+        "setup": list(slurm.setup),
+        "array_parallelism": slurm.jobs or _LARGEST_ARRAY,
+        "cpus_per_task": 1,
+        "signal_delay_s": 1,
+        "stderr_to_stdout": True,
+        "use_srun": False,
+        "wckey": None,  # some sites refuse submitit's
+        "additional_parameters": options,
+    }
 
 
-def jobs_in_queue(store: Store) -> dict[int, str]:
-    """The Slurm state, such as PENDING or RUNNING, of each port whose job has not ended."""
-    submitted = _submitted(store)
-    if not submitted or shutil.which("squeue") is None:
-        return {}
-    command = ["squeue", "--noheader", "--array", "--all", "--name=nearfocus", "--format=%i %T"]
+def _submit_array(
+    store: Store, parameters: dict[str, Any], ports: list[int], ahead: list[str]
+) -> dict[int, str]:
+    """The job of each port. None starts before the jobs `ahead` have ended."""
+    import submitit
+
+    folder = store.path / JOB_FOLDER
+    executor = submitit.SlurmExecutor(folder)
+    executor.update_parameters(**parameters, dependency=":".join(["afterany", *ahead]) if ahead else None)
+    for port in ports:
+        store.forget_failure(port)
     try:
-        answer = subprocess.run(command, capture_output=True, text=True, timeout=120)
-    except subprocess.TimeoutExpired:
-        raise SimulationError("squeue did not answer in two minutes") from None
-    if answer.returncode:
-        raise SimulationError(f"squeue failed: {answer.stderr.strip()}")
-    states = {words[0]: words[1] for words in map(str.split, answer.stdout.splitlines()) if len(words) == 2}
-    return {port: states[job] for port, job in submitted.items() if job in states}
+        with redirect_stderr(io.StringIO()):  # submitit prints what it raises
+            jobs = executor.map_array(run_job, [str(store.path)] * len(ports), ports)
+    except (submitit.core.utils.FailedJobError, submitit.core.utils.FailedSubmissionError) as error:
+        for unclaimed in folder.glob("[0-9a-f]" * 32 + ".pkl"):
+            unclaimed.unlink(missing_ok=True)
+        raise SimulationError(f"Slurm refused the jobs: {str(error).strip()}") from None
+    return {port: job.job_id for port, job in zip(ports, jobs, strict=True)}
 
 
-def lost_jobs(store: Store) -> dict[int, Failure]:
-    """What to say of each submitted port, should its job have left the queue with no word."""
-    failures = {}
-    for port, job in _submitted(store).items():
-        log = store.path / _FOLDER / f"{job}_0_log.out"
-        cause = f"Slurm job {job} ended with no result: cancelled, out of time or memory, or failed in set-up"
-        failures[port] = Failure(cause, log if log.exists() else None)
-    return failures
+def _meddling(slurm: Slurm) -> tuple[str, ...]:
+    """How the variables begin that describe a job we are inside, or that would overrule what is asked."""
+    asked = {
+        "PARTITION": slurm.partition,
+        "ACCOUNT": slurm.account,
+        "QOS": slurm.qos,
+        "CONSTRAINT": slurm.constraint,
+        "TIMELIMIT": slurm.minutes,
+        "MEM_PER_": slurm.memory_bytes,
+    }
+    options = ["JOB_NAME", "ARRAY_INX", "OUTPUT", "ERROR", "WAIT", *(name for name in asked if asked[name])]
+    return ("SLURM_ARRAY_", "SLURM_MEM_PER_", "SLURM_NTASKS", *(f"SBATCH_{name}" for name in options))
 
 
-def _submitted(store: Store) -> dict[int, str]:
-    stored = read_json(store.path / "slurm.json")
-    return {} if stored is None else {int(port) - 1: job for port, job in stored["jobs"].items()}
+@contextmanager
+def _without_variables(prefixes: tuple[str, ...]) -> Iterator[None]:
+    """submitit gives sbatch this process's environment, and takes no other."""
+    hidden = {name: os.environ.pop(name) for name in list(os.environ) if name.startswith(prefixes)}
+    try:
+        yield
+    finally:
+        os.environ.update(hidden)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from .slurm import jobs_in_queue, lost_jobs
+from .slurm_queue import jobs_in_queue, lost_jobs
 from .store import Failure, Store
 
 

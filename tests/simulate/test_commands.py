@@ -49,12 +49,6 @@ def test_without_openems_the_cure_is_named(no_solver, study, out, capsys):
 
 
 @pytest.mark.openems
-def test_the_doctor_tries_the_solver(capsys):
-    assert main(["doctor"]) == 0
-    assert "trial run  passed" in capsys.readouterr().out
-
-
-@pytest.mark.openems
 def test_tune_repeats_the_28_ghz_examples_patch(tmp_path, capsys):
     text = (EXAMPLES / "28ghz.toml").read_text()
     (tmp_path / "untuned.toml").write_text(text[: text.index("\n[patch]")])
@@ -74,3 +68,19 @@ def test_a_users_own_touchstone_file_is_not_overwritten(no_solver, study, out, c
 def test_status_of_a_folder_with_no_campaign(tmp_path, capsys):
     assert main(["status", str(tmp_path)]) == 2
     assert "holds no campaign" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ('options = ["-p short"]', "--name=value"),
+        ('options = ["--comment=two\\nlines"]', "--name=value"),
+        ('options = ["--job-name=mine"]', "could not follow"),
+        ('constraint = "two words"', "Slurm constraint"),
+    ],
+)
+def test_slurm_options_that_cannot_work(study, out, capsys, line, cause):
+    study.write_text(f'{ROW_STUDY}[cluster]\nbackend = "slurm"\n{line}')
+    assert main(["simulate", str(study), "-o", str(out), "--dry-run"]) == 2
+    said = capsys.readouterr().err
+    assert "study.toml" in said and cause in said

@@ -19,6 +19,7 @@ from nearfocus.simulate.internal import (
     run_memory,
     seconds_of_runs,
     share_out,
+    status_of,
     store_of,
 )
 from nearfocus.transform import ArrayModel, save_models
@@ -69,6 +70,24 @@ def _is_our_touchstone(path: Path) -> bool:
         return _MARK.encode() in file.read(256)
 
 
+def _slurm(study: Study, jobs: int | None) -> Slurm:
+    cluster = study.cluster
+    try:
+        return Slurm(
+            partition=cluster.partition,
+            account=cluster.account,
+            qos=cluster.qos,
+            constraint=cluster.constraint,
+            minutes=cluster.minutes,
+            memory_bytes=cluster.memory_bytes,
+            setup=cluster.setup,
+            options=cluster.options,
+            jobs=jobs,
+        )
+    except ValueError as error:
+        raise StudyError(study.path, ("cluster", str(error))) from None
+
+
 class Simulation:
     """The options override the study's [cluster] table."""
 
@@ -90,14 +109,7 @@ class Simulation:
             self._mesh = self._store.settings.mesh
         self.slurm = None
         if shard is None and (backend or cluster.backend) == "slurm":
-            self.slurm = Slurm(
-                partition=cluster.partition,
-                account=cluster.account,
-                minutes=cluster.minutes,
-                memory_bytes=cluster.memory_bytes,
-                setup=cluster.setup,
-                jobs=self._jobs,
-            )
+            self.slurm = _slurm(study, self._jobs)
 
     def show_plan(self) -> None:
         """Print what is left to do, and refuse it if it cannot fit in memory."""
@@ -143,6 +155,11 @@ class Simulation:
                 f"Follow them with `nearfocus status {shlex.quote(str(self._out))}`, and run `simulate` "
                 "again to collect them."
             )
+            if self.slurm and (waiting := status_of(self._store).waiting):
+                console.complain(
+                    f"warning: a submit limit kept {len(waiting)} of them out of the queue; `simulate` "
+                    "submits them when there is room"
+                )
         return model
 
     def model(self) -> ArrayModel | None:

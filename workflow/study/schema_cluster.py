@@ -30,9 +30,12 @@ class ClusterTable(TomlTable):
     jobs: Count | None = None
     partition: SlurmName | None = None
     account: SlurmName | None = None
+    qos: SlurmName | None = None
+    constraint: str | None = None
     time: Annotated[int, BeforeValidator(_minutes), POSITIVE] | None = None
     memory: Annotated[float, BeforeValidator(units.MEMORY.parse), POSITIVE] | None = None
     setup: Annotated[list[str], BeforeValidator(as_list)] = written([])
+    options: Annotated[list[str], BeforeValidator(as_list)] = written([])
 
     @property
     def minutes(self) -> int | None:
