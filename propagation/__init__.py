@@ -1,0 +1,8 @@
+"""Antennas placed in a site: panels, walls and receivers. See docs/rooms.md."""
+
+from .materials import Material
+from .panel import Panel
+from .site import Site
+from .walls import Wall, box_room
+
+__all__ = ["Material", "Panel", "Site", "Wall", "box_room"]

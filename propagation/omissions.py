@@ -1,0 +1,113 @@
+"""Estimates of what the image sum leaves out, from rays whose powers add."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from nearfocus.arrays import Real
+from nearfocus.transform import ArrayModel
+
+from .panel import Panel, body, extent, least_area
+from .room import Image, Room
+
+_SAMPLED = 12  # panels of one model stand for all of them
+_STEP = math.radians(15)
+_NOTHING = 1e-30
+
+
+class Omissions:
+    """The power of the further bounces and of the returning wave, over that of all the rays that are kept."""
+
+    def __init__(self, panels: Sequence[Panel], room: Room, reflections: int) -> None:
+        self._room, self._wavelength = room, panels[0].model.wavelength
+        self._panels: list[Panel] = []
+        counts, patterns = [], []
+        for model in dict.fromkeys(panel.model for panel in panels):
+            alike = [panel for panel in panels if panel.model is model]
+            sample = [alike[n] for n in np.random.default_rng(0).permutation(len(alike))[:_SAMPLED]]
+            self._panels += sample
+            counts += [len(alike) / len(sample)] * len(sample)
+            patterns += [_power_pattern(model)] * len(sample)
+        self._counts, self._patterns = np.array(counts), np.array(patterns)
+        self._centres = np.vstack([p.to_site([body(p.model).mean(axis=0)]) for p in self._panels])
+        self._rotations = np.array([panel.rotation for panel in self._panels])
+        self._sizes = np.array([extent(panel.model) for panel in self._panels])
+        by_bounces = [
+            [Image(np.eye(4), 0)],
+            *itertools.islice(room.images_by_bounces(self._centres), reflections + 1),
+        ]
+        self._kept, self._next = by_bounces[: reflections + 1], by_bounces[reflections + 1 :]
+
+    def parts_db(self, points: Real) -> dict[str, Real]:
+        """Each (O,) [dB], at `points` (O, 3) [m]."""
+        powers = [self._power(images, points) for images in self._kept]
+        further = sum((self._power(images, points) for images in self._next), np.zeros(len(points)))
+        further /= 1 - np.minimum(further / (powers[-1] + _NOTHING), 0.9)  # and so on, as a geometric series
+        parts = {"further bounces": further, "returning wave": self._returning(points)}
+        return {
+            name: 10 * np.log10(power / (sum(powers) + _NOTHING) + _NOTHING) for name, power in parts.items()
+        }
+
+    def _power(self, images: list[Image], points: Real) -> Real:
+        total = np.zeros(len(points))
+        for image in images:
+            total += self._rays(image, points)[0].sum(axis=1)
+        return total
+
+    def _rays(self, image: Image, points: Real) -> tuple[Real, Real, Real]:
+        """The power (O, P), direction (O, P, 3) and length (O, P) of each panel's ray by way of `image`."""
+        offsets = points[:, None] - image.of(self._centres)
+        lengths = np.linalg.norm(offsets, axis=2) + _NOTHING
+        rays = offsets / lengths[..., None]
+        kept = np.zeros(lengths.shape)
+        for path in self._room.paths(image, self._centres, points):
+            share = path.seen.astype(float)
+            for surface, normal in path.bounces:
+                te, tm = surface.reflection((rays[path.rows] @ normal).astype(np.float32))
+                share *= (np.abs(te) ** 2 + np.abs(tm) ** 2) / 2
+            kept[path.rows] += share
+        x, y, z = (rays.swapaxes(0, 1) @ (image.mirror[:3, :3] @ self._rotations)).T
+        theta, phi = (
+            np.rint(angle / _STEP).astype(int) for angle in (np.arctan2(np.hypot(x, y), z), np.arctan2(y, x))
+        )
+        strength = self._counts * self._patterns[np.arange(len(self._panels)), theta, phi]
+        lengths = np.sqrt(lengths**2 + (self._sizes**2).sum(axis=1) / 8)  # between elements, on average
+        return strength * kept / lengths**2, rays, lengths
+
+    def _arrivals(self) -> Iterator[tuple[Real, Real, Real]]:
+        """The reflected rays that reach each panel, as `_rays` has them."""
+        every = [self._rays(image, self._centres) for images in self._kept[1:] for image in images]
+        if every:
+            yield from zip(*(np.concatenate(part, axis=1) for part in zip(*every, strict=True)), strict=True)
+
+    def _returning(self, points: Real) -> Real:
+        """Each panel scatters as a plate of its size does: into a mirrored beam and a shadow."""
+        total = np.zeros(len(points))
+        for number, (powers, rays, lengths) in enumerate(self._arrivals()):
+            rotation, size = self._rotations[number], self._sizes[number]
+            offsets = (points - self._centres[number]) @ rotation
+            distance = np.linalg.norm(offsets, axis=1) + _NOTHING
+            onward = offsets / distance[:, None]
+            faces, least = np.roll(size, 1) * np.roll(size, 2), least_area(self._panels[number].model)
+            strong = powers > 1e-3 * powers.max()
+            for power, ray, length in zip(
+                powers[strong], rays[strong] @ rotation, lengths[strong], strict=True
+            ):
+                area = max(faces @ np.abs(ray), least)
+                amplitude = np.minimum(area / (self._wavelength * distance), length / (length + distance))
+                width = self._wavelength / 2 + np.outer(1 / length + 1 / distance, size**2 / 2)
+                aside = np.sum(((onward - ray) * size / width) ** 2, axis=1)
+                total += self._counts[number] * power * amplitude**2 / (1 + aside**2)
+        return total
+
+
+def _power_pattern(model: ArrayModel) -> Real:
+    """|F|^2 summed over the ports, by theta and phi in steps of `_STEP`."""
+    rings = round(math.pi / _STEP)
+    theta, phi = np.meshgrid(_STEP * np.arange(rings + 1), _STEP * np.arange(2 * rings), indexing="ij")
+    directions = np.stack([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)], axis=-1)
+    distance = 100 * (model.radius + model.wavelength)
+    field = model.field_tensor(distance * directions.reshape(-1, 3))
+    return np.asarray((distance**2 * np.abs(field) ** 2).sum(axis=(1, 2)).reshape(theta.shape))
