@@ -2,6 +2,8 @@
 
 from .accuracy import AccuracyWarning
 from .model import ArrayModel, save_models
+from .outline import Outline
 from .patterns import ActivePatterns
+from .radiation import Radiation
 
-__all__ = ["AccuracyWarning", "ActivePatterns", "ArrayModel", "save_models"]
+__all__ = ["AccuracyWarning", "ActivePatterns", "ArrayModel", "Outline", "Radiation", "save_models"]

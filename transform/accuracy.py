@@ -16,6 +16,7 @@ POOR_DB = -20.0  # an estimate above this is warned of
 _ENOUGH_DB = -140.0  # terms below this are not worth their time
 _CLEAR_OF_NOISE = 3.0  # a degree with this many times the power of those after it is signal
 _RISE_DB = 10.0  # terms this far above the smallest so far are noise
+_CLIFF = 1e8  # a degree this far above all that follow ends a series that was cut
 _FLOOR = 1e-34  # stands for a degree with no power at all
 _DEGREES_EXTRAPOLATED = 40
 _BLOCK_POINTS = 2**13
@@ -33,6 +34,11 @@ def least_grid_order(kr: float) -> int:
 def highest_useful_order(kr: float) -> int:
     """The degree past which sources within `kr` leave nothing that double precision can hold."""
     return math.ceil(kr + 12 * math.cbrt(kr)) + 8
+
+
+def moving_order(kr: float) -> int:
+    """The degrees that a pattern gains, down to about -80 dB, when its source moves `kr` from the origin."""
+    return math.ceil(kr + 4 * math.cbrt(kr))
 
 
 def safe_distance(kr: float) -> float:
@@ -71,6 +77,13 @@ def choose_order(spectrum: Real, kr: float, k_nearest: float) -> int:
     return int(needed[-1]) + 1 if needed.size else last
 
 
+def needed_order(spectra: Real, distance: float) -> int:
+    """The last degree that counts for any column of `spectra` (l, N), from the electrical `distance` out."""
+    shares = np.maximum(spectra / np.maximum(spectra.sum(axis=0), 1e-300), _FLOOR).max(axis=1)
+    terms = _db(shares) + near_field_gain_db(shares.size - 1, np.array([distance]))[:, 0]
+    return int(np.flatnonzero(terms > _ENOUGH_DB).max(initial=0))
+
+
 def error_spectrum_db(spectrum: Real, kr: float, order: int, noise_db: float | None) -> Real:
     """The estimated far-field error in each degree, kept or not, over the whole power [dB]."""
     shares, last = _shares(spectrum), noise_order(spectrum, kr)
@@ -83,8 +96,12 @@ def error_spectrum_db(spectrum: Real, kr: float, order: int, noise_db: float | N
     error[: last + 1] = _db(shelf * (2 * degrees[: last + 1] + 1) / (2 * last + 4))  # white noise
     wrong = slice(min(order, last) + 1, max(order, last) + 1)  # signal left out, or noise let in
     error[wrong] = _db(shares[wrong])
-    if noise_db is not None:
-        error[: order + 1] = _sum_db(np.stack([error[: order + 1], _db(shares[: order + 1]) + noise_db]))
+    cliffs = np.flatnonzero(shares[:-1] > _CLIFF * np.maximum.accumulate(shares[:0:-1])[::-1])
+    if noise_db is not None and cliffs.size:  # the known error is what was cut off, which grows when near
+        tail = fall[cliffs[0] :]
+        error[cliffs[0] :] = sum_db(np.stack([error[cliffs[0] :], tail - sum_db(tail) + noise_db]))
+    elif noise_db is not None:
+        error[: order + 1] = sum_db(np.stack([error[: order + 1], _db(shares[: order + 1]) + noise_db]))
     return error
 
 
@@ -99,7 +116,7 @@ def estimated_error_db(spectrum: Real, error_db: Real, distances: Real) -> Real:
     for first in range(0, radii.size, _BLOCK_POINTS):
         block = slice(first, first + _BLOCK_POINTS)
         gain = near_field_gain_db(error_db.size - 1, radii[block])
-        estimate[block] = _sum_db(error_db[:, None] + gain) - _sum_db(
+        estimate[block] = sum_db(error_db[:, None] + gain) - sum_db(
             signal_db[:, None] + gain[: spectrum.size]
         )
     return estimate[place]
@@ -125,13 +142,14 @@ def _shares(spectrum: Real) -> Real:
 def _next_terms_db(shares: Real, distance: float) -> Real:
     """For each order, the two terms that follow it: symmetry can empty every other degree."""
     terms = _db(shares) + near_field_gain_db(shares.size - 1, np.array([distance]))[:, 0]
-    return _sum_db(np.stack([terms[1:-1], terms[2:]]))
+    return sum_db(np.stack([terms[1:-1], terms[2:]]))
 
 
 def _db(power: Real) -> Real:
     return 10 * np.log10(power)
 
 
-def _sum_db(levels: Real) -> Real:
+def sum_db(levels: Real) -> Real:
+    """The power sum along the first axis."""
     top: Real = levels.max(axis=0)
     return top + _db(np.sum(10 ** (np.maximum(levels - top, -300) / 10), axis=0))

@@ -30,12 +30,12 @@ def expand(
     """See `ArrayModel.from_patterns`."""
     k = wavenumber(patterns.frequency)
     grid = SphereGrid.recognise(patterns.theta, patterns.phi)
-    reach = 0.0 if patterns.positions is None else float(np.linalg.norm(patterns.positions, axis=1).max())
-    radius = patterns.radius if radius is None else radius
+    elements = patterns.centre[None] if patterns.positions is None else patterns.positions
+    reach = float(np.linalg.norm(elements - patterns.centre, axis=1).max())
     if radius is not None:
         radius = positive(radius, "radius")
         if radius < reach * (1 - 1e-9):
-            raise ValueError(f"radius is {radius:g} m, but an element lies {reach:.6g} m from the origin")
+            raise ValueError(f"radius is {radius:g} m, but an element lies {reach:.6g} m from the centre")
     _check_grid(grid, k, radius or reach)
     top = min(grid.order, MAX_ORDER)
     if order is not None and (not isinstance(order, int | np.integer) or not 1 <= order <= top):

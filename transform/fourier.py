@@ -41,6 +41,15 @@ def project(grid: SphereGrid, e_theta: Complex, e_phi: Complex, order: int) -> C
     return coefficients
 
 
+def project_scalar(values: Complex, theta: Real, weights: Real, order: int) -> Complex:
+    """Coefficients (M,) of `values` (T, P) on Gauss-Legendre `theta`, and equal steps of phi from zero."""
+    rings = scipy.fft.fft(values, axis=1) * (weights[:, None] * 2 * math.pi / values.shape[1])
+    functions, coefficients = legendre(order, theta), np.empty(mode_count(order), dtype=complex)
+    for m in range(-order, order + 1):
+        coefficients[rows_of(m, order)] = negative_m_sign(m) * functions[abs(m) :, abs(m)] @ rings[:, m]
+    return coefficients
+
+
 def far_field(coefficients: Complex, theta: Real, phi: Real) -> tuple[Complex, Complex]:
     """F_theta and F_phi, each (N, T, P), from coefficients (3, M, N)."""
     order, ports = order_of(coefficients), coefficients.shape[-1]

@@ -63,6 +63,18 @@ def gauss_legendre(count: int) -> tuple[Real, Real]:
     return np.asarray(np.arccos(-cosines), dtype=float), np.asarray(weights, dtype=float)
 
 
+def unit_vectors(theta: Real, phi: Real) -> Real:
+    """(..., 3) for angles [rad] that broadcast together."""
+    parts = np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)
+    return np.stack(np.broadcast_arrays(*parts), axis=-1)
+
+
+def spiral(count: int) -> Real:
+    """(count, 3) unit vectors spread evenly over the sphere."""
+    steps = np.arange(count)
+    return unit_vectors(np.arccos(1 - (2 * steps + 1) / count), math.pi * (3 - math.sqrt(5)) * steps)
+
+
 def equiangular(order: int) -> tuple[Real, Real]:
     """Theta and phi [rad] of a grid that resolves `order`, with a step that prints exactly if it can."""
     rings = next((n for n in (18, 30, 36, 45, 60, 72, 90, 120, 180, 360, 720) if n > order), order + 1)

@@ -1,10 +1,12 @@
 """Orthonormal spherical harmonics with the Condon-Shortley sign. Y(l, m) is stored in row l (l + 1) + m."""
 
 import math
+from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import spherical_jn
 
 from nearfocus.arrays import Complex, Real
 
@@ -40,26 +42,33 @@ def negative_m_sign(m: int) -> int:
 
 def legendre(order: int, theta: Real) -> Real:
     """Y(l, m) at phi = 0 for m >= 0, as (l, m, T). Zero where m > l."""
-    cosine, sine = np.cos(theta), np.sin(theta)
     values = np.zeros((order + 1, order + 1, theta.size))
-    values[0, 0] = 1 / math.sqrt(4 * math.pi)
+    for n, row in enumerate(legendre_rows(order, np.cos(theta), np.sin(theta))):
+        values[n, : n + 1] = row
+    return values
+
+
+def legendre_rows(order: int, cosine: Real, sine: Real) -> Iterator[Real]:
+    """The (l + 1, T) values of `legendre` for each degree in turn. Later steps overwrite them."""
+    row, last, scratch = np.zeros((3, order + 1, cosine.size))
+    row[0] = 1 / math.sqrt(4 * math.pi)
+    yield row[:1]
     for n in range(1, order + 1):
         rise, fall = _recurrence(n)
-        row = values[n, :n]
-        np.multiply(values[n - 1, :n], cosine, out=row)
-        if n > 1:
-            row -= fall * values[n - 2, :n]
-        row *= rise
-        values[n, n] = -math.sqrt(1 + 0.5 / n) * sine * values[n - 1, n - 1]
-    return values
+        row, last = last, row
+        lower = row[:n]
+        lower *= fall
+        lower += np.multiply(last[:n], cosine, out=scratch[:n])
+        lower *= rise
+        np.multiply(last[n - 1], -math.sqrt(1 + 0.5 / n) * sine, out=row[n])
+        yield row[: n + 1]
 
 
 @lru_cache(maxsize=MAX_ORDER)
 def _recurrence(n: int) -> tuple[Real, Real]:
     m = np.arange(n)[:, None]
-    return np.sqrt((4 * n * n - 1) / (n * n - m * m)), np.sqrt(
-        ((n - 1) ** 2 - m * m) / (4 * (n - 1) ** 2 - 1)
-    )
+    fall = -np.sqrt(((n - 1) ** 2 - m * m) / (4 * (n - 1) ** 2 - 1))
+    return np.sqrt((4 * n * n - 1) / (n * n - m * m)), fall
 
 
 def outgoing_waves(order: int, k: float, distance: Real) -> Complex:
@@ -72,6 +81,24 @@ def outgoing_waves(order: int, k: float, distance: Real) -> Complex:
     return waves
 
 
+def regular_waves(order: int, k: float, distance: Real) -> Complex:
+    """j^-l j_l(kr) as (l, O): with these, (1) is the mean over directions of F exp(-jk r_hat . r)."""
+    powers = np.array([1, -1j, -1, 1j])[np.arange(order + 1) % 4]
+    return np.asarray(powers[:, None] * spherical_bessel(order, k * distance))
+
+
+def spherical_bessel(order: int, x: Real) -> Real:
+    """j_l(x) as (l, O)."""
+    values = np.empty((order + 1, x.size))
+    large = np.maximum(x, order + 1)  # the recurrence is stable only there
+    values[0], lower = np.sin(large) / large, np.cos(large) / large
+    for n in range(order):
+        values[n + 1], lower = (2 * n + 1) / large * values[n] - lower, values[n]
+    small, place = np.unique(x[x < large], return_inverse=True)
+    values[:, x < large] = spherical_jn(np.arange(order + 1)[:, None], small)[:, place]
+    return values
+
+
 def near_field_gain_db(order: int, kr: Real) -> Real:
     """|kr h_l(kr)| as (l, O) [dB]: how much stronger degree l is at r than its far field suggests."""
     gain = np.zeros((order + 1, kr.size))
@@ -82,8 +109,8 @@ def near_field_gain_db(order: int, kr: Real) -> Real:
     return gain
 
 
-def degree_power(coefficients: Complex) -> Real:
-    """The sum of |f|^2 in each degree of (3, M, N) coefficients, as (l,)."""
+def degree_power(coefficients: Complex, *, by_port: bool = False) -> Real:
+    """The sum of |f|^2 in each degree of (3, M, N) coefficients, as (l,) or, `by_port`, as (l, N)."""
     parts = (coefficients.real, coefficients.imag)
-    per_row = sum(np.einsum("cmn,cmn->m", part, part) for part in parts)
+    per_row = sum(np.einsum("cmn,cmn->mn" if by_port else "cmn,cmn->m", part, part) for part in parts)
     return np.add.reduceat(per_row, np.arange(order_of(coefficients) + 1) ** 2)

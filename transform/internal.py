@@ -4,6 +4,7 @@ from .accuracy import estimate_kr, least_grid_order
 from .fourier import far_field, project
 from .grids import SphereGrid, gauss_legendre
 from .harmonics import MAX_ORDER, degree_power, mode_count, mode_numbers, order_of, rows_of
+from .model import equivalent_dipoles, placed_elements
 from .operators import from_vector_modes, to_vector_modes
 from .polarisation import polarisation_vector
 from .ports import PortSet
@@ -17,6 +18,7 @@ __all__ = [
     "SphereGrid",
     "builtin_files",
     "degree_power",
+    "equivalent_dipoles",
     "estimate_kr",
     "far_field",
     "from_vector_modes",
@@ -25,6 +27,7 @@ __all__ = [
     "mode_count",
     "mode_numbers",
     "order_of",
+    "placed_elements",
     "polarisation_vector",
     "project",
     "rows_of",

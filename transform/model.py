@@ -1,49 +1,59 @@
-"""An array's near field, for any feed currents."""
+"""An array's field, near and far, for any feed currents."""
 
+import math
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from nearfocus.arrays import Complex, Real, complex_array, real_array
-from nearfocus.constants import FREE_SPACE_IMPEDANCE, wavenumber
+from nearfocus.constants import wavenumber
 from nearfocus.files import PathLike
 
-from . import accuracy, storage
-from .expansion import Expansion, expand
-from .fourier import far_field
-from .grids import equiangular
-from .harmonics import degree_power, order_of
-from .multipoles import multipole_sum
-from .operators import cross_direction
+from . import accuracy, plots, storage
+from .centred import Centred
+from .copies import Copies
+from .dipoles import Dipoles
+from .expansion import expand
+from .grids import equiangular, unit_vectors
+from .harmonics import MAX_ORDER
+from .outline import Outline, board_outline, checked_outline, with_image
 from .patterns import ActivePatterns
 from .polarisation import polarisation_vector
 from .ports import PortSet, description
+from .radiation import Radiation, eirp, figures, incident_power
+from .solver_error import solver_errors_db, solver_table
 from .source import FieldSource
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class ArrayModel(FieldSource):
-    """The multipole series (1) of every port. Make one with `from_patterns`, `load` or `builtin`.
+    """The field of every port. Make one with `from_patterns`, `copies`, `load` or `builtin`.
 
     Attributes:
         frequency [Hz], wavelength [m], ports (their number N), port_names, reference_impedance [ohm].
-        radius: [m] of the sphere about the origin outside which fields are known.
-        order: the highest degree kept.
+        centre: (3,) [m], the origin unless the patterns said otherwise.
+        radius: [m] of the sphere about the centre that holds the array. Fields are known outside it.
+        outline: an `Outline`, or None when unknown. Fields are also known from half a wavelength beyond it.
+        order: the highest degree kept; for copies, that which their patterns reach about the centre.
+        ground: [m], the height of an infinite ground under the array, or None.
         s_matrix: (N, N), or None when unknown.
         positions: (N, 3) [m], or None when unknown.
         coupled: False if the patterns left out mutual coupling.
         provenance: where the patterns came from.
     """
 
-    def __init__(self, ports: PortSet, expansion: Expansion) -> None:
+    def __init__(self, ports: PortSet, antenna: Centred | Copies) -> None:
         super().__init__(ports.frequency, ports.ports, **description(ports))
-        self.radius = expansion.radius
-        self.order = order_of(expansion.coefficients)
-        self._expansion = expansion
-        self._spectrum = degree_power(expansion.coefficients)
-        self._k = wavenumber(self.frequency)
+        self.radius, self.order = antenna.radius, antenna.order
+        self.outline = antenna.outline.moved(self.centre) if antenna.outline else None
+        self._antenna = antenna
 
     def __repr__(self) -> str:
         return (
@@ -57,24 +67,67 @@ class ArrayModel(FieldSource):
         patterns: ActivePatterns,
         radius: float | None = None,
         *,
+        outline: Outline | None = None,
         order: int | None = None,
         nearest: float | None = None,
     ) -> "ArrayModel":
         """Project far-field patterns on spherical harmonics, equation (2).
 
         Args:
-            radius: [m] of a sphere about the origin that holds the whole array, ground plane included.
-                By default the patterns' own `radius` or, failing that, an estimate from their spectrum.
+            radius: [m] of a sphere about the centre that holds the whole array, ground plane included.
+                By default the patterns' own `radius`, the outline's, or an estimate from their spectrum.
+            outline: a box or cylinder that holds it, for fields inside that sphere. By default the patterns'.
             order: the highest degree to keep. Best left out: too high an order amplifies noise.
-            nearest: [m] from the origin to the nearest point of interest. Farther points need fewer degrees.
+            nearest: [m] from the centre to the nearest point of interest. Farther points need fewer degrees.
 
         Warns:
             AccuracyWarning: if the estimated error is above -20 dB at `nearest` or, without it, at
                 twice the radius and a wavelength.
         """
-        model = cls(patterns, expand(patterns, radius, order, nearest))
-        model._warn_if_poor(nearest or 2 * model.radius + model.wavelength, stacklevel=3)
-        return model
+        outline = checked_outline(outline, patterns.positions) or patterns.outline
+        outline = outline or board_outline(patterns.provenance)
+        if outline is not None:
+            outline = outline if patterns.ground is None else with_image(outline, patterns.ground)
+            outline = outline.moved(-patterns.centre)
+        if radius is None:
+            radius = patterns.radius or (outline.radius if outline else 0) or None
+        antenna = Centred(expand(patterns, radius, order, nearest), outline, wavenumber(patterns.frequency))
+        if doubt := antenna.series_doubt(nearest or 2 * antenna.radius + patterns.wavelength):
+            warnings.warn(doubt, accuracy.AccuracyWarning, stacklevel=2)
+        return cls(patterns, antenna)
+
+    @classmethod
+    def copies(
+        cls, element: "ArrayModel", positions: ArrayLike, port_names: Sequence[str] | None = None
+    ) -> "ArrayModel":
+        """An uncoupled array of `element`, with its origin moved to each of `positions` (C, 3) [m].
+
+        Each copy is summed about its own centre, so fields are known between the copies, and cost and
+        storage do not depend on how far apart they are. The ports run copy by copy. There is no S-matrix.
+        """
+        places = real_array(positions, "positions", ("C", 3))
+        if not 0 < len(places) == len(np.unique(places, axis=0)):
+            raise ValueError("positions must list at least one place, and none of them twice")
+        if element.ground is not None and np.ptp(places[:, 2]):
+            raise ValueError("copies of an element on an infinite ground must all be at one height")
+        centres = np.repeat(places, element.ports, axis=0)
+        columns = np.tile(np.arange(element.ports), len(places))
+        provenance = {
+            "element" if key == "array" else key: value for key, value in element.provenance.items()
+        }
+        if table := solver_table(element.provenance):
+            provenance["solver_error"] = table
+        ports = PortSet(
+            element.frequency,
+            len(centres),
+            positions=centres + (element.centre if element.positions is None else element.positions[columns]),
+            ground=None if element.ground is None else element.ground + places[0, 2],
+            port_names=port_names,
+            reference_impedance=element.reference_impedance,
+            coupled=False,
+            provenance=provenance,
+        )
+        return placed_elements(ports, element, centres, columns)
 
     @classmethod
     def load(cls, path: PathLike, frequency: float | None = None) -> "ArrayModel":
@@ -93,102 +146,167 @@ class ArrayModel(FieldSource):
         """Write one HDF5 file, whole or not at all."""
         save_models(path, [self])
 
+    def seamless(self) -> "ArrayModel":
+        """A twin for maps. Just outside the sphere, where the series is poor, it uses equivalent sources.
+
+        Without an outline there are none, and the twin is the same as the model.
+        """
+        return ArrayModel(self, self._antenna.seamless())
+
     def field_matrix(self, points: ArrayLike, component: str | ArrayLike = "y") -> Complex:
         """Z of equation (4), (O, N) [ohm/m]: one component of E at `points` (O, 3) [m] per ampere.
 
         `component` is "x", "y", "z", "rhcp" or "lhcp" (for a wave towards +z), or a complex polarisation
         vector u, which gives conj(u) . E / |u|.
         """
-        weights, places = polarisation_vector(component).conj(), self._outside(points)
-        coefficients = self._expansion.coefficients
-        parts = (multipole_sum(coefficients[axis], self._k, places) for axis in np.flatnonzero(weights))
-        matrix = next(parts)
-        first, *others = weights[weights != 0]
-        matrix *= first
-        for weight, part in zip(others, parts, strict=True):
-            part *= weight
-            matrix += part
-        return matrix
+        weights = polarisation_vector(component).conj()
+        return self._antenna.field(self._known(points), None, along=weights)[:, 0]
 
     def field_tensor(self, points: ArrayLike) -> Complex:
         """(O, 3, N) [ohm/m]: E_x, E_y and E_z at `points` (O, 3) [m] per ampere."""
-        places = self._outside(points)
-        tensor = np.empty((len(places), 3, self.ports), dtype=complex)
-        for axis, coefficients in enumerate(self._expansion.coefficients):
-            multipole_sum(coefficients, self._k, places, out=tensor[:, axis])
-        return tensor
+        return self._antenna.field(self._known(points), None)
 
     def magnetic_tensor(self, points: ArrayLike) -> Complex:
         """(O, 3, N) [1/m]: H_x, H_y and H_z at `points` (O, 3) [m] per ampere."""
-        return self._driven_field(points, np.eye(self.ports, dtype=complex), magnetic=True)
+        return self._antenna.field(self._known(points), None, magnetic=True)
 
     def clearance(self, points: ArrayLike) -> Real:
         """(O,) [m] by which `points` lie beyond the region where fields are refused; negative within it."""
-        distances: Real = np.linalg.norm(real_array(points, "points", ("O", 3)), axis=1)
-        return distances - self.radius * (1 - 1e-12)
+        places = real_array(points, "points", ("O", 3))
+        clearance = self._antenna.clearance(places - self.centre)
+        return clearance if self.ground is None else np.minimum(clearance, places[:, 2] - self.ground)
 
-    def _driven_field(self, points: ArrayLike, drives: Complex, *, magnetic: bool) -> Complex:
-        places, coefficients = self._outside(points), self._expansion.coefficients @ drives
-        if magnetic:
-            coefficients = cross_direction(coefficients) / FREE_SPACE_IMPEDANCE
-        columns = np.hstack(list(coefficients))
-        return multipole_sum(columns, self._k, places).reshape(len(places), 3, drives.shape[1])
+    def error_parts_db(self, points: ArrayLike) -> dict[str, Real | None]:
+        """The parts of `estimated_error_db` at `points` (O, 3) [m] by name, each (O,) [dB].
+
+        "transform" is from truncation and pattern noise, and a simulated model adds the solver's parts. None
+        marks what is unknown: "solver" for imported patterns, and "coupling" where it was left out.
+        """
+        places = self._known(points, warn_from=None)
+        elements = np.zeros((1, 3)) if self.positions is None else self.positions - self.centre
+        parts = {
+            "transform": self._antenna.error_db(places),
+            **solver_errors_db(self.provenance, elements, places),
+        }
+        return parts if self.coupled else parts | {"coupling": None}
 
     def radiated_power(self, currents: ArrayLike) -> float:
         """[W] for Norton `currents` (N,) [A]."""
-        return float(np.linalg.norm(self._driven(currents)) ** 2 / (2 * FREE_SPACE_IMPEDANCE))
+        power = self._antenna.radiated_power(complex_array(currents, "currents", (self.ports,)))
+        return power if self.ground is None else power / 2
 
     def patterns(self, theta: ArrayLike | None = None, phi: ArrayLike | None = None) -> ActivePatterns:
         """The far fields on a grid over the whole sphere [rad]; by default, one that loses nothing."""
-        own_theta, own_phi = equiangular(
-            max(self.order + 4, accuracy.least_grid_order(self._k * self.radius))
-        )
+        if self.order > MAX_ORDER and (theta is None or phi is None):
+            raise ValueError(
+                f"the copies are too far apart for patterns about one centre: degree {self.order} is "
+                f"past the limit of {MAX_ORDER}; use the element's, with the positions"
+            )
+        least = accuracy.least_grid_order(self._antenna.k * self.radius)
+        own_theta, own_phi = equiangular(max(self.order + 4, least))
         polar = own_theta if theta is None else real_array(theta, "theta", ("T",))
         azimuth = own_phi if phi is None else real_array(phi, "phi", ("P",))
-        fields = far_field(self._expansion.coefficients, polar, azimuth)
+        fields = self._antenna.patterns(polar, azimuth)
         return ActivePatterns(
-            self.frequency, polar, azimuth, *fields, radius=self.radius, **description(self)
+            self.frequency,
+            polar,
+            azimuth,
+            *fields,
+            radius=self.radius,
+            outline=self.outline,
+            **description(self),
         )
 
-    def estimated_error_db(self, points: ArrayLike) -> Real:
-        """(O,) [dB]: the error from truncation and pattern noise, over the rms field at that distance.
+    def radiation(self, currents: ArrayLike | str) -> Radiation:
+        """Peak realised gain, directivity and EIRP, and the efficiencies.
 
-        It cannot see errors that look like a real field, such as those of a coarse mesh.
+        `currents` are Norton currents (N,) [A], or the name of a port to feed alone with 1 A.
         """
-        return self._error_at(np.linalg.norm(self._outside(points, warn=False), axis=1))
+        drive = self._drive(currents)
+        return figures(self, drive, self.radiated_power(drive), partial(self._far_field, drive), self.order)
 
-    def _driven(self, currents: ArrayLike) -> Complex:
-        """Coefficients (3, M) of the whole array."""
-        return self._expansion.coefficients @ complex_array(currents, "currents", (self.ports,))
+    def realised_gain_dbi(self, currents: ArrayLike | str, theta: ArrayLike, phi: ArrayLike) -> Real:
+        """Towards `theta` and `phi` [rad], which broadcast together, for `currents` as in `radiation`.
 
-    def _error_at(self, distances: Real) -> Real:
-        return accuracy.estimated_error_db(self._spectrum, self._expansion.error_db, self._k * distances)
+        A negative theta lies in the half plane opposite phi, so one phi gives a whole cut.
+        """
+        drive = self._drive(currents)
+        polar, azimuth = (real_array(a, name, np.shape(a)) for a, name in ((theta, "theta"), (phi, "phi")))
+        directions = unit_vectors(polar, azimuth)
+        field = self._far_field(drive, directions.reshape(-1, 3))
+        gain = np.maximum(eirp(field) / incident_power(self, drive), 1e-30)
+        return np.asarray(10 * np.log10(gain).reshape(directions.shape[:-1]))
 
-    def _outside(self, points: ArrayLike, *, warn: bool = True) -> Real:
+    def plot_layout(self, axes: "Axes") -> None:
+        """Draw the elements and the outline, seen from +z, on Matplotlib `axes`."""
+        if self.positions is None and self.outline is None:
+            raise ValueError("the model has neither positions nor an outline to draw")
+        positions = np.empty((0, 3)) if self.positions is None else self.positions
+        plots.draw_layout(axes, positions, self.port_names, self.outline)
+
+    def plot_pattern(
+        self, axes: "Axes", currents: ArrayLike | str, phi: ArrayLike = (0, math.pi / 2)
+    ) -> None:
+        """Draw cuts of `realised_gain_dbi` in the planes `phi` [rad], on plain or polar Matplotlib `axes`."""
+        planes = real_array(np.atleast_1d(phi), "phi", ("P",))
+        theta = np.linspace(-math.pi, math.pi, 360 * min(2 + self.order // 20, 50) + 1)
+        plots.draw_cuts(axes, theta, planes, self.realised_gain_dbi(currents, theta, planes[:, None]))
+
+    def _driven_field(self, points: ArrayLike, drives: Complex, *, magnetic: bool) -> Complex:
+        return self._antenna.field(self._known(points, warn_from=5), drives, magnetic=magnetic)
+
+    def _drive(self, currents: ArrayLike | str) -> Complex:
+        if isinstance(currents, str):
+            if currents not in self.port_names:
+                first, last = self.port_names[0], self.port_names[-1]
+                raise ValueError(f"there is no port {currents!r}; the names run from {first!r} to {last!r}")
+            currents = [name == currents for name in self.port_names]
+        drive = complex_array(currents, "currents", (self.ports,))
+        if not drive.any():
+            raise ValueError("currents that are all zero have no gain")
+        return drive
+
+    def _far_field(self, drive: Complex, directions: Real) -> Complex:
+        field = self._antenna.far_field(directions, drive[:, None])[..., 0]
+        return field if self.ground is None else field * (directions[:, 2:] >= -1e-12)
+
+    def _known(self, points: ArrayLike, warn_from: int | None = 3) -> Real:
+        """`points` from the centre, if the field is known there. `warn_from` is a warning's stack level."""
         places = real_array(points, "points", ("O", 3))
-        distances = np.linalg.norm(places, axis=1)
-        inside = np.count_nonzero(distances < self.radius * (1 - 1e-12))
-        if inside:
-            x, y, z = places[distances.argmin()]
-            raise ValueError(
-                f"{inside} of {len(places)} points lie inside the array's circumscribing sphere of radius "
-                f"{self.radius:.4g} m, where the multipole series does not converge; the nearest is "
-                f"({x:.4g}, {y:.4g}, {z:.4g}) m, {distances.min():.4g} m from the origin"
-            )
-        if warn and len(places):
-            self._warn_if_poor(float(distances.min()), stacklevel=4)
-        return places
+        clearance, offsets = self.clearance(places), places - self.centre
+        if refused := np.count_nonzero(clearance < 0):
+            worst = clearance.argmin()
+            place = "({:.4g}, {:.4g}, {:.4g}) m".format(*places[worst])
+            if self.ground is not None and places[worst, 2] < self.ground:
+                reason = f"too close, or below the infinite ground in z = {self.ground:g} m, as {place} does"
+            else:
+                reason = self._antenna.refusal(offsets[worst], place)
+            raise ValueError(f"{refused} of {len(places)} points lie {reason}")
+        if warn_from and (doubt := self._antenna.doubt(offsets)):
+            warnings.warn(doubt, accuracy.AccuracyWarning, stacklevel=warn_from)
+        return offsets
 
-    def _warn_if_poor(self, distance: float, stacklevel: int) -> None:
-        error = self._error_at(np.array([distance]))[0]
-        if error > accuracy.POOR_DB:
-            warnings.warn(
-                f"the field's estimated error is {error:+.0f} dB at {distance:.3g} m from the origin (radius "
-                f"{self.radius:.3g} m, order {self.order}). Move the points away, check that the radius "
-                "holds the whole array, leave the order to be chosen, or use cleaner patterns",
-                accuracy.AccuracyWarning,
-                stacklevel=stacklevel,
-            )
+
+def placed_elements(ports: PortSet, element: ArrayModel, origins: Real, columns: ArrayLike) -> ArrayModel:
+    """A model in which port n is `element`'s port `columns[n]`, with its origin moved to `origins[n]` [m].
+
+    So a few patterns can make a large array, to which `ports` can give an S-matrix.
+    """
+    centres = real_array(origins, "origins", (ports.ports, 3)) + element.centre - ports.centre
+    antenna, chosen = element._antenna, np.asarray(columns, dtype=np.intp)
+    if isinstance(antenna, Centred):
+        return ArrayModel(ports, Copies(antenna, centres, chosen))
+    return ArrayModel(
+        ports, Copies(antenna.element, centres + antenna.centres[chosen], antenna.columns[chosen])
+    )
+
+
+def equivalent_dipoles(model: ArrayModel) -> Dipoles:
+    """Electric and magnetic dipoles that radiate as each port does for 1 A. They are fitted once."""
+    if model.ground is not None:
+        raise ValueError("an antenna on an infinite ground has no equivalent dipoles in free space")
+    dipoles = model._antenna.dipoles()
+    return Dipoles(dipoles.positions + model.centre, dipoles.electric, dipoles.magnetic)
 
 
 def save_models(path: PathLike, models: Iterable[ArrayModel], *, precision_db: float | None = None) -> None:
@@ -197,4 +315,4 @@ def save_models(path: PathLike, models: Iterable[ArrayModel], *, precision_db: f
     With `precision_db`, say -80, the file is smaller: coefficients are rounded so that each port's field
     changes by about that much at most, from 1.25 radii and a quarter wavelength outward.
     """
-    storage.write(Path(path), [(model, model._expansion) for model in models], precision_db)
+    storage.write(Path(path), [(model, model._antenna) for model in models], precision_db)

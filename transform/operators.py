@@ -1,5 +1,6 @@
 """Vector algebra on the Cartesian coefficients (3, M, N) of far fields."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,15 +13,20 @@ from .harmonics import mode_count, mode_numbers, order_of
 
 def cross_direction(coefficients: Complex) -> Complex:
     """The coefficients of r_hat x F, which reach one degree higher."""
-    order = order_of(coefficients) + 1
+    x, y, z = _direction(order_of(coefficients) + 1)
+    f_x, f_y, f_z = coefficients
+    return np.stack([y @ f_z - z @ f_y, z @ f_x - x @ f_z, x @ f_y - y @ f_x])
+
+
+@lru_cache(maxsize=8)
+def _direction(order: int) -> list[Any]:
+    """The components of r_hat, as matrices from the degrees below `order` to all up to it."""
     n, m = mode_numbers(order)
     scale = (2 * n + 1) * (2 * n + 3)
     up = _ladder(order, 1, 0, np.sqrt(((n + 1) ** 2 - m**2) / scale))
     up_plus = _ladder(order, 1, 1, -np.sqrt((n + m + 1) * (n + m + 2) / scale))
     up_minus = _ladder(order, 1, -1, np.sqrt((n - m + 1) * (n - m + 2) / scale))
-    x, y, z = _cartesian(up_plus + up_minus.T, up + up.T)
-    f_x, f_y, f_z = np.pad(coefficients, ((0, 0), (0, 2 * order + 1), (0, 0)))
-    return np.stack([y @ f_z - z @ f_y, z @ f_x - x @ f_z, x @ f_y - y @ f_x])
+    return [part[:, : order**2] for part in _cartesian(up_plus + up_minus.T, up + up.T)]
 
 
 def from_vector_modes(te: Complex, tm: Complex) -> Complex:

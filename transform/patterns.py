@@ -10,13 +10,14 @@ from nearfocus.arrays import Real, complex_array, positive, real_array
 from nearfocus.constants import FREE_SPACE_IMPEDANCE
 
 from .grids import SphereGrid
+from .outline import Outline, checked_outline
 from .ports import PortSet
 
 
 class ActivePatterns(PortSet):
     """The far field F = r E exp(jkr) of each port, fed by a 1 A Norton source with all others terminated.
 
-    Peak phasors with time factor exp(+jwt), all about one origin.
+    Peak phasors with time factor exp(+jwt), all about one centre.
 
     Args:
         frequency: [Hz].
@@ -25,7 +26,11 @@ class ActivePatterns(PortSet):
         e_theta, e_phi: (N, T, P) [V per A]. They are neither copied nor changed.
         s_matrix: (N, N), referred to `reference_impedance` [ohm].
         positions: (N, 3) [m], where the elements are.
-        radius: [m] of a sphere about the origin that holds the whole array, if known.
+        centre: (3,) [m], the point to which the phases refer. Positions, outline and field points do not.
+        ground: [m], the height z of an infinite perfect ground whose image the patterns include. A model
+            then has no field below it.
+        radius: [m] of a sphere about the centre that holds the whole array, if known.
+        outline: a box or cylinder that holds it, if known. A model then gives fields inside that sphere.
         noise_db: an error that the patterns are known to have, over their own level. It enters the
             model's error estimate, which otherwise sees only noise that is rougher than a real field.
         port_names: "1", "2", ... by default.
@@ -43,7 +48,10 @@ class ActivePatterns(PortSet):
         *,
         s_matrix: ArrayLike | None = None,
         positions: ArrayLike | None = None,
+        centre: ArrayLike = (0, 0, 0),
+        ground: float | None = None,
         radius: float | None = None,
+        outline: Outline | None = None,
         noise_db: float | None = None,
         port_names: Sequence[str] | None = None,
         reference_impedance: float = 50.0,
@@ -64,11 +72,14 @@ class ActivePatterns(PortSet):
             len(self.e_theta),
             s_matrix=s_matrix,
             positions=positions,
+            centre=centre,
+            ground=ground,
             port_names=port_names,
             reference_impedance=reference_impedance,
             coupled=coupled,
             provenance=provenance,
         )
+        self.outline = checked_outline(outline, self.positions)
 
     def __repr__(self) -> str:
         return (

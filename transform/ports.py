@@ -19,6 +19,8 @@ class PortSet:
     ports: int
     s_matrix: Complex | None  # (N, N)
     positions: Real | None  # (N, 3) [m]
+    centre: Real  # (3,) [m], to which far fields and the radius refer
+    ground: float | None  # [m], the height of an infinite perfect ground
     port_names: tuple[str, ...]
     reference_impedance: float  # [ohm]
     coupled: bool
@@ -31,6 +33,8 @@ class PortSet:
         *,
         s_matrix: ArrayLike | None = None,
         positions: ArrayLike | None = None,
+        centre: ArrayLike = (0, 0, 0),
+        ground: float | None = None,
         port_names: Sequence[str] | None = None,
         reference_impedance: float = 50.0,
         coupled: bool = True,
@@ -43,6 +47,8 @@ class PortSet:
             self.s_matrix = complex_array(np.array(s_matrix), "s_matrix", (ports, ports))
         if positions is not None:
             self.positions = real_array(np.array(positions), "positions", (ports, 3))
+        self.centre = real_array(np.array(centre), "centre", (3,))
+        self.ground = None if ground is None else float(real_array(ground, "ground", ()))
         self.port_names = _names(port_names, ports)
         self.reference_impedance = positive(reference_impedance, "reference_impedance")
         self.coupled = bool(coupled)
@@ -59,7 +65,16 @@ class PortSet:
 
 def description(source: PortSet) -> dict[str, Any]:
     """The keyword arguments that give another object the same ports."""
-    names = ("s_matrix", "positions", "port_names", "reference_impedance", "coupled", "provenance")
+    names = (
+        "s_matrix",
+        "positions",
+        "centre",
+        "ground",
+        "port_names",
+        "reference_impedance",
+        "coupled",
+        "provenance",
+    )
     return {name: getattr(source, name) for name in names}
 
 

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from nearfocus.arrays import Complex, Real, complex_array
 
+from .accuracy import sum_db
 from .polarisation import polarisation_vector
 from .ports import PortSet
 
@@ -30,12 +31,24 @@ class FieldSource(PortSet, ABC):
         """(O,) [m] by which `points` lie beyond the region where fields are refused; negative within it."""
 
     @abstractmethod
-    def estimated_error_db(self, points: ArrayLike) -> Real:
-        """(O,) [dB]: the error of the field at `points`, over the rms field at that distance."""
+    def error_parts_db(self, points: ArrayLike) -> dict[str, Real | None]:
+        """The parts of `estimated_error_db` by name, each (O,) [dB]. None marks a part that is unknown."""
 
     @abstractmethod
     def radiated_power(self, currents: ArrayLike) -> float:
         """[W] for `currents` (N,) [A]."""
+
+    def estimated_error_db(self, points: ArrayLike) -> Real:
+        """(O,) [dB]: the error at `points` over the rms field at that distance, from all known causes.
+
+        `error_parts_db` lists them, and names those that are unknown.
+        """
+        known = [part for part in self.error_parts_db(points).values() if part is not None]
+        return sum_db(np.stack(known))
+
+    def seamless(self) -> "FieldSource":
+        """A twin for maps, with the most accurate field at every point and the same `clearance`."""
+        return self
 
     def field_matrix(self, points: ArrayLike, component: str | ArrayLike = "y") -> Complex:
         """Z of equation (4), (O, N) [ohm/m]: one component of E at `points` (O, 3) [m] per ampere.

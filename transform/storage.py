@@ -15,17 +15,20 @@ from nearfocus.constants import wavenumber
 from nearfocus.files import replacing
 
 from .accuracy import safe_distance
+from .centred import Centred
+from .copies import Copies
 from .expansion import Expansion
 from .harmonics import mode_count, mode_numbers, near_field_gain_db, order_of
+from .outline import Outline, board_outline
 from .ports import PortSet
 
 FORMAT = "nearfocus-model"
-VERSION = 1
+VERSION = 2  # written only when needed, so that other files open in earlier releases
 MAX_COEFFICIENTS = 2**30  # in one model: 16 GiB
 _SAME_FREQUENCY = 1e-6
 
 
-def write(path: Path, models: Sequence[tuple[PortSet, Expansion]], precision_db: float | None) -> None:
+def write(path: Path, models: Sequence[tuple[PortSet, Centred | Copies]], precision_db: float | None) -> None:
     """Store models of different frequencies."""
     if not models:
         raise ValueError("there are no models to save")
@@ -36,12 +39,12 @@ def write(path: Path, models: Sequence[tuple[PortSet, Expansion]], precision_db:
         raise ValueError(f"precision_db must lie between -160 and -20, not {precision_db}")
     # Through a Python file, a full disk is an ordinary OSError.
     with replacing(path) as scratch, scratch.open("wb+") as stream, h5py.File(stream, "w") as file:
-        file.attrs.update(format=FORMAT, version=VERSION)
-        for number, (ports, expansion) in enumerate(models):
-            _write_model(file.create_group(f"models/{number}"), ports, expansion, precision_db)
+        file.attrs.update(format=FORMAT, version=max(_version_needed(*model) for model in models))
+        for number, (ports, antenna) in enumerate(models):
+            _write_model(file.create_group(f"models/{number}"), ports, antenna, precision_db)
 
 
-def read(path: Path, frequency: float | None) -> tuple[PortSet, Expansion]:
+def read(path: Path, frequency: float | None) -> tuple[PortSet, Centred | Copies]:
     """The model at `frequency` [Hz], or the first."""
     with _opened(path) as groups:
         return _read_model(_choose(groups, frequency))
@@ -94,7 +97,13 @@ def _choose(groups: list[Any], frequency: float | None) -> Any:
     raise ValueError(f"there is no model at {frequency / 1e9:.9g} GHz; the file holds {held} GHz")
 
 
-def _write_model(group: Any, ports: PortSet, expansion: Expansion, precision_db: float | None) -> None:
+def _version_needed(ports: PortSet, antenna: Centred | Copies) -> int:
+    return 2 if isinstance(antenna, Copies) or ports.centre.any() or ports.ground is not None else 1
+
+
+def _write_model(group: Any, ports: PortSet, antenna: Centred | Copies, precision_db: float | None) -> None:
+    element = antenna.element if isinstance(antenna, Copies) else antenna
+    expansion = element.expansion
     group.attrs.update(
         frequency=ports.frequency,
         radius=expansion.radius,
@@ -102,9 +111,19 @@ def _write_model(group: Any, ports: PortSet, expansion: Expansion, precision_db:
         reference_impedance=ports.reference_impedance,
         coupled=int(ports.coupled),
     )
+    if ports.centre.any():
+        group.attrs["centre"] = ports.centre
+    if ports.ground is not None:
+        group.attrs["ground"] = ports.ground
     group["port_names"] = json.dumps(ports.port_names)
     group["provenance"] = json.dumps(ports.provenance)
     arrays: dict[str, Any] = {"s_matrix": ports.s_matrix, "positions": ports.positions}
+    if isinstance(antenna, Copies):
+        arrays |= {"centres": antenna.centres, "columns": antenna.columns}
+        group.attrs["element_ports"] = element.ports
+    if element.outline is not None:
+        arrays["outline"] = np.array([element.outline.low, element.outline.high])
+        group.attrs["round_outline"] = int(element.outline.round)
     if precision_db is None:
         arrays |= {"coefficients": expansion.coefficients, "error_db": expansion.error_db}
     else:
@@ -141,17 +160,20 @@ def _quantise(expansion: Expansion, k: float, precision_db: float) -> dict[str, 
     }
 
 
-def _read_model(group: Any) -> tuple[PortSet, Expansion]:
+def _read_model(group: Any) -> tuple[PortSet, Centred | Copies]:
     names = json.loads(group["port_names"][()])
     order = int(group.attrs["order"])
-    if order < 0 or not 0 < 3 * mode_count(order) * len(names) <= MAX_COEFFICIENTS:
-        raise ValueError(f"order {order} with {len(names)} ports is past the limit of 2^30 coefficients")
     count = len(names)
+    columns = int(group.attrs.get("element_ports", count))
+    if order < 0 or not 0 < 3 * mode_count(order) * columns <= MAX_COEFFICIENTS:
+        raise ValueError(f"order {order} with {columns} ports is past the limit of 2^30 coefficients")
     ports = PortSet(
         group.attrs["frequency"],
         count,
         s_matrix=_array(group, "s_matrix", (count, count)) if "s_matrix" in group else None,
         positions=_array(group, "positions", (count, 3)) if "positions" in group else None,
+        centre=group.attrs.get("centre", (0, 0, 0)),
+        ground=group.attrs.get("ground"),
         port_names=names,
         reference_impedance=group.attrs["reference_impedance"],
         coupled=bool(group.attrs["coupled"]),
@@ -160,8 +182,17 @@ def _read_model(group: Any) -> tuple[PortSet, Expansion]:
     if not order < group["error_db"].size < 10_000:
         raise ValueError("error_db does not fit the order")
     error_db = real_array(group["error_db"][()], "error_db", ("L",))
-    coefficients = _read_coefficients(group, order, count)
-    return ports, Expansion(coefficients, positive(group.attrs["radius"], "radius"), error_db)
+    coefficients = _read_coefficients(group, order, columns)
+    expansion = Expansion(coefficients, positive(group.attrs["radius"], "radius"), error_db)
+    outline = board_outline(ports.provenance)
+    if "outline" in group:
+        low, high = _array(group, "outline", (2, 3))
+        outline = Outline(low, high, group.attrs["round_outline"])
+    element = Centred(expansion, outline, wavenumber(ports.frequency))
+    if "element_ports" not in group.attrs:
+        return ports, element
+    centres = real_array(_array(group, "centres", (count, 3)), "centres", (count, 3))
+    return ports, Copies(element, centres, _array(group, "columns", (count,)).astype(np.intp))
 
 
 def _read_coefficients(group: Any, order: int, ports: int) -> Complex:

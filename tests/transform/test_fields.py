@@ -9,7 +9,7 @@ from scipy.special import sph_harm_y, spherical_jn, spherical_yn
 from nearfocus.transform import ActivePatterns, ArrayModel
 from nearfocus.transform.harmonics import mode_numbers
 from nearfocus.transform.multipoles import multipole_sum
-from support.dipoles import ETA, FREQUENCY, Dipoles, K, error_db, shell
+from support.dipoles import ETA, FREQUENCY, Dipoles, K, error_db, shell, table
 
 DIPOLES = Dipoles.random(1.0)
 CURRENTS = np.array([1, -2j, 0.5 + 1j, -1])
@@ -89,17 +89,16 @@ def test_a_model_gives_its_patterns_back(model):
     assert error_db(np.array([patterns.e_theta, patterns.e_phi]), expected) < -200
 
 
-def test_the_sum_by_rings_is_equation_1_term_by_term():
-    random = np.random.default_rng(0)
+@pytest.mark.parametrize("columns", [2, 300])
+def test_each_way_of_summing_is_equation_1_term_by_term(columns):
     n, m = mode_numbers(6)
-    coefficients = random.normal(size=(n.size, 300)) + 1j * random.normal(size=(n.size, 300))
-    x, y = np.meshgrid(np.linspace(-2, 2, 9), np.linspace(-2, 2, 9))
-    points = np.vstack([np.column_stack([x.ravel(), y.ravel(), np.ones(81)]), shell(1.5, 10)])
+    coefficients = np.random.default_rng(0).normal(size=(2, n.size, columns, 2)) @ (1, 1j)
+    points = np.vstack([table(13, 1), shell(1.5, 10)])
     r = np.linalg.norm(points, axis=1, keepdims=True)
     harmonics = sph_harm_y(n, m, np.arccos(points[:, 2:] / r), np.arctan2(points[:, 1:2], points[:, :1]))
     hankel = spherical_jn(n, K * r) - 1j * spherical_yn(n, K * r)
     expected = -1j * K * (1j**-n * hankel * harmonics) @ coefficients
-    assert error_db(multipole_sum(coefficients, K, points), expected) < -250
+    assert error_db(multipole_sum(coefficients, K, points), expected.swapaxes(0, 1)) < -250
 
 
 def test_many_points_are_summed_in_blocks(model):

@@ -122,7 +122,7 @@ def set_attribute(group, name, value):
         (lambda path: path.write_bytes(path.read_bytes()[:-999]), "damaged"),
         (flip_a_coefficient, "damaged"),
         (set_attribute("/", "format", "other"), "not a nearfocus model"),
-        (set_attribute("/", "version", 2), "version 2.*upgrade"),
+        (set_attribute("/", "version", 3), "version 3.*upgrade"),
         (set_attribute("models/0", "order", 10**6), "past the limit"),
         (set_attribute("models/0", "order", 3), "coefficients has shape"),
     ],

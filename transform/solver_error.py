@@ -1,0 +1,40 @@
+"""The error that the solver left in a model's patterns, as the model's provenance records it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from nearfocus.arrays import Real
+
+_MOST_ELEMENTS = 32  # whose directions to a point are averaged
+
+
+def solver_table(provenance: Mapping[str, Any]) -> dict[str, Any] | None:
+    """The `solver_error` of docs/model-format.md, or None if nothing is known of it."""
+    table: dict[str, Any] | None = provenance.get("solver_error")
+    return table
+
+
+def solver_errors_db(provenance: Mapping[str, Any], elements: Real, points: Real) -> dict[str, Real | None]:
+    """Each part (O,) [dB] at `points` (O, 3), which the `elements` (N, 3) light from their own directions."""
+    table = solver_table(provenance)
+    if table is None:
+        return {"solver": None}
+    chosen = elements[np.linspace(0, len(elements) - 1, min(len(elements), _MOST_ELEMENTS)).astype(int)]
+    x, y, z = points.T[:, :, None] - chosen.T[:, None]
+    theta = np.degrees(np.arctan2(np.hypot(x, y), z))
+    weights = 1 / (x * x + y * y + z * z + 1e-30)
+
+    def mean_db(levels: Any) -> Real:
+        levels_db = np.interp(theta, table["theta_deg"], np.broadcast_to(levels, len(table["theta_deg"])))
+        return np.asarray(10 * np.log10(np.sum(10 ** (levels_db / 10) * weights, 1) / weights.sum(axis=1)))
+
+    try:
+        return {
+            name: None if levels is None else mean_db(levels) for name, levels in table["parts_db"].items()
+        }
+    except (AttributeError, KeyError, TypeError, ValueError):
+        raise ValueError(
+            'the provenance\'s "solver_error" must hold "theta_deg" and, in "parts_db", lists of that length'
+        ) from None
