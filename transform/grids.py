@@ -71,7 +71,7 @@ def unit_vectors(theta: Real, phi: Real) -> Real:
 
 def spiral(count: int) -> Real:
     """(count, 3) unit vectors spread evenly over the sphere."""
-    steps = np.arange(count)
+    steps = np.arange(count, dtype=float)
     return unit_vectors(np.arccos(1 - (2 * steps + 1) / count), math.pi * (3 - math.sqrt(5)) * steps)
 
 

@@ -4,8 +4,9 @@ from .accuracy import estimate_kr, least_grid_order
 from .fourier import far_field, project
 from .grids import SphereGrid, gauss_legendre
 from .harmonics import MAX_ORDER, degree_power, mode_count, mode_numbers, order_of, rows_of
-from .model import equivalent_dipoles, placed_elements
+from .model import equivalent_dipoles, placed_elements, shape_only
 from .operators import from_vector_modes, to_vector_modes
+from .outline import board_outline
 from .polarisation import polarisation_vector
 from .ports import PortSet
 from .source import FieldSource
@@ -16,6 +17,7 @@ __all__ = [
     "FieldSource",
     "PortSet",
     "SphereGrid",
+    "board_outline",
     "builtin_files",
     "degree_power",
     "equivalent_dipoles",
@@ -31,6 +33,7 @@ __all__ = [
     "polarisation_vector",
     "project",
     "rows_of",
+    "shape_only",
     "stored_frequencies",
     "to_vector_modes",
 ]

@@ -18,7 +18,7 @@ from . import accuracy, plots, storage
 from .centred import Centred
 from .copies import Copies
 from .dipoles import Dipoles
-from .expansion import expand
+from .expansion import Expansion, expand
 from .grids import equiangular, unit_vectors
 from .harmonics import MAX_ORDER
 from .outline import Outline, board_outline, checked_outline, with_image
@@ -299,6 +299,19 @@ def placed_elements(ports: PortSet, element: ArrayModel, origins: Real, columns:
     return ArrayModel(
         ports, Copies(antenna.element, centres + antenna.centres[chosen], antenna.columns[chosen])
     )
+
+
+def shape_only(
+    frequency: float,
+    outline: Outline | None,
+    radius: float,
+    positions: Real,
+    port_names: Sequence[str] | None = None,
+) -> ArrayModel:
+    """A model with no field, which tells before a simulation which points its result will refuse."""
+    ports = PortSet(frequency, len(positions), positions=positions, port_names=port_names)
+    nothing = Expansion(np.zeros((3, 1, ports.ports), dtype=complex), radius, np.zeros(2))
+    return ArrayModel(ports, Centred(nothing, outline, wavenumber(frequency)))
 
 
 def equivalent_dipoles(model: ArrayModel) -> Dipoles:
