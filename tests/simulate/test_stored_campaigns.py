@@ -101,6 +101,7 @@ def test_a_finished_campaign_of_an_earlier_method_is_used(
     assert simulate(study, out) == 0
     assert "earlier method" in capsys.readouterr().err
     np.testing.assert_array_equal(ArrayModel.load(out / "model.h5").s_matrix, before.s_matrix)
+    assert stored_error_db(ROW, before, out, "draft") < -20
 
     shutil.rmtree(out / "campaign")
     assert simulate(study, out) == 0
