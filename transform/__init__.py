@@ -1,4 +1,7 @@
-"""From far-field active patterns to near fields: equations (1), (2) and (4) of docs/theory.md."""
+"""From far-field active patterns to near fields: equations (1), (2) and (4) of docs/theory.md.
+
+SciPy is imported where it is used, since loading a model and summing its series need none of it.
+"""
 
 from .accuracy import AccuracyWarning
 from .model import ArrayModel, save_models

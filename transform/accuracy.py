@@ -6,11 +6,10 @@ Everything here works on the spectrum: the power in each degree, summed over com
 import math
 
 import numpy as np
-from scipy.special import spherical_jn
 
 from nearfocus.arrays import Real
 
-from .harmonics import near_field_gain_db
+from .harmonics import near_field_gain_db, spherical_bessel
 
 POOR_DB = -20.0  # an estimate above this is warned of
 _ENOUGH_DB = -140.0  # terms below this are not worth their time
@@ -19,7 +18,7 @@ _RISE_DB = 10.0  # terms this far above the smallest so far are noise
 _CLIFF = 1e8  # a degree this far above all that follow ends a series that was cut
 _FLOOR = 1e-34  # stands for a degree with no power at all
 _DEGREES_EXTRAPOLATED = 40
-_BLOCK_POINTS = 2**13
+_MOST_RADII = 512
 
 
 class AccuracyWarning(UserWarning):
@@ -55,7 +54,8 @@ def noise_order(spectrum: Real, kr: float) -> int:
     shares = _shares(spectrum)
     degrees = np.arange(spectrum.size)
     too_strong = (degrees - 2 > kr) & (
-        shares > 10 * (2 * degrees + 1) * spherical_jn(abs(degrees - 2), kr) ** 2
+        shares
+        > 10 * (2 * degrees + 1) * spherical_bessel(spectrum.size, np.array([kr]))[abs(degrees - 2), 0] ** 2
     )
     last = min(spectrum.size - 3, int(np.argmax(too_strong)) - 1 if too_strong.any() else spectrum.size)
     first = min(math.ceil(kr), last)
@@ -111,15 +111,12 @@ def estimated_error_db(spectrum: Real, error_db: Real, distances: Real) -> Real:
     signal_db = np.where(signal_db > error_db[: spectrum.size] + 1, signal_db, -np.inf)
     if np.isinf(signal_db).all():
         return np.zeros(distances.size)
-    radii, place = np.unique(distances, return_inverse=True)
-    estimate = np.empty(radii.size)
-    for first in range(0, radii.size, _BLOCK_POINTS):
-        block = slice(first, first + _BLOCK_POINTS)
-        gain = near_field_gain_db(error_db.size - 1, radii[block])
-        estimate[block] = sum_db(error_db[:, None] + gain) - sum_db(
-            signal_db[:, None] + gain[: spectrum.size]
-        )
-    return estimate[place]
+    radii = np.unique(distances)
+    if radii.size > _MOST_RADII:  # the estimate is smooth, and steepest at the least radius
+        radii = radii[0] - 1 + np.geomspace(1, radii[-1] - radii[0] + 1, _MOST_RADII)
+    gain = near_field_gain_db(error_db.size - 1, radii)
+    estimate = sum_db(error_db[:, None] + gain) - sum_db(signal_db[:, None] + gain[: spectrum.size])
+    return np.interp(distances, radii, estimate) if radii.size else estimate
 
 
 def estimate_kr(spectrum: Real) -> float | None:
@@ -131,7 +128,7 @@ def estimate_kr(spectrum: Real) -> float | None:
     edge = int(np.flatnonzero(shares >= min(max(1e-5, 10 * floor), shares.max()))[-1])
     # The radius at which a source with a hundredth of the power would give the last strong degree.
     radii = np.linspace(0, max(edge, 1), 501)[1:]
-    reaches = 0.01 * (2 * edge + 1) * spherical_jn(max(edge - 1, 0), radii) ** 2 >= shares[edge]
+    reaches = 0.01 * (2 * edge + 1) * spherical_bessel(max(edge - 1, 0), radii)[-1] ** 2 >= shares[edge]
     return float(radii[np.argmax(reaches) if reaches.any() else -1])
 
 

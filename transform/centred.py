@@ -11,7 +11,7 @@ from nearfocus.constants import FREE_SPACE_IMPEDANCE
 
 from . import accuracy
 from .dipoles import Dipoles
-from .equivalent import DRAWS, LEAST_DISTANCE, MAX_AREA, EquivalentSources, carrier_area, fit_sources
+from .equivalent import LEAST_DISTANCE, MAX_AREA, EquivalentSources, carrier_area, random_drives
 from .expansion import Expansion
 from .fourier import far_field
 from .grids import spiral
@@ -21,7 +21,7 @@ from .operators import cross_direction
 from .outline import Outline
 
 _MOST_GATHERED_DB = 12  # by which the series' error at a point exceeds its mean over the sphere
-_POINTS_JUDGED = 8  # of those nearest the outline, for a warning
+_GOOD_FOR_MAPS_DB = -40
 
 
 class Centred:
@@ -82,8 +82,7 @@ class Centred:
         far = coefficients[:, : mode_count(self.far_order + magnetic)]
 
         def close(places: Real) -> Complex:
-            dipoles = self.dipoles() if drives is None else self.dipoles().driven(drives)
-            field = dipoles.field(self.k, places, magnetic=magnetic)
+            field = self._sources().dipoles(drives).field(self.k, places, magnetic=magnetic)
             return field if along is None else (along @ field)[:, None]
 
         field = np.empty((len(points), len(coefficients), coefficients.shape[-1]), dtype=complex)
@@ -112,7 +111,7 @@ class Centred:
 
     def dipoles(self) -> Dipoles:
         """Equivalent sources for every port: on the outline or, with none, round the sphere."""
-        return self._sources().dipoles
+        return self._sources().dipoles()
 
     def error_db(self, points: Real) -> Real:
         """(O,): the transform's estimated error over the field."""
@@ -121,12 +120,12 @@ class Centred:
         error = np.empty(len(points))
         error[~is_close] = self._series_error_db(distances[~is_close])
         if is_close.any():
-            error[is_close] = 10 * np.log10(self._sources().error(self.k, points[is_close]))
+            error[is_close] = 10 * np.log10(self._sources().error(points[is_close]))
         in_shell = ~is_close & (distances < self._shell)
         if self._carrier is not None and in_shell.any():
-            error[in_shell] = np.clip(
-                self._shell_error_db(points[in_shell]), error[in_shell], error[in_shell] + _MOST_GATHERED_DB
-            )
+            in_shell &= distances < self._best_seam
+            mean = error[in_shell]
+            error[in_shell] = np.clip(self._shell_error_db(points[in_shell]), mean, mean + _MOST_GATHERED_DB)
         return error
 
     def doubt(self, points: Real) -> str | None:
@@ -135,8 +134,7 @@ class Centred:
         is_close = self._is_close(points, distances)
         if self._carrier is not None and is_close.any():
             gaps = self._carrier.distance(points[is_close])
-            nearest = points[is_close][np.argsort(gaps)[:_POINTS_JUDGED]]
-            error = 10 * np.log10(self._sources().error(self.k, nearest).mean())
+            error = 10 * np.log10(self._sources().error(points[is_close]).max())
             if error > accuracy.POOR_DB:
                 return (
                     f"the field's estimated error is {error:+.0f} dB at {gaps.min():.3g} m from the "
@@ -166,11 +164,11 @@ class Centred:
 
     @cached_property
     def _best_seam(self) -> float:
-        """[m]: the first sphere on which the series is as good as the sources."""
+        """[m]: the first sphere on which the series is as good as the sources, or good enough."""
         directions = spiral(32)
         for radius in np.linspace(self.radius, self._shell, 9):
-            sources_db = 10 * np.log10(np.median(self._sources().error(self.k, radius * directions)))
-            if self._series_error_db(np.array([radius]))[0] < sources_db:
+            sources_db = 10 * np.log10(np.median(self._sources().error(radius * directions)))
+            if self._series_error_db(np.array([radius]))[0] < max(sources_db, _GOOD_FOR_MAPS_DB):
                 break
         return float(radius) * (1 - 1e-12)
 
@@ -191,7 +189,7 @@ class Centred:
     def _sources(self) -> EquivalentSources:
         if not self._fitted:
             outline = self.outline or Outline([-self.radius] * 3, [self.radius] * 3, round=True)
-            self._fitted.append(fit_sources(self.expansion, outline, self.k))
+            self._fitted.append(EquivalentSources(self.expansion, outline, self.k))
         return self._fitted[0]
 
     def _beyond_outline(self, points: Real) -> Real:
@@ -212,13 +210,13 @@ class Centred:
 
     def _shell_error_db(self, points: Real) -> Real:
         """The series' error gathers where the sphere comes near the antenna. The sources show where."""
-        drives = np.exp(2j * np.pi * np.random.default_rng(0).random((self.ports, min(self.ports, DRAWS))))
+        drives = random_drives(self.ports)
         coefficients = self.expansion.coefficients @ drives
         series = multipole_sum(coefficients, self.k, points)
-        gap = series - self.dipoles().driven(drives).field(self.k, points)
+        gap = series - self._sources().dipoles(drives).field(self.k, points)
         mean = np.linalg.norm(coefficients) / (math.sqrt(4 * math.pi) * _lengths(points))
         level = np.maximum(np.linalg.norm(series - gap, axis=(1, 2)), mean)
-        error = (np.linalg.norm(gap, axis=(1, 2)) / level) ** 2 + self._sources().error(self.k, points)
+        error = (np.linalg.norm(gap, axis=(1, 2)) / level) ** 2 + self._sources().error(points)
         return np.asarray(10 * np.log10(error))
 
 

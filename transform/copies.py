@@ -144,7 +144,7 @@ class Copies:
 
     @cached_property
     def _tree(self) -> Any:
-        from scipy.spatial import KDTree  # slow to load, and only copies need it
+        from scipy.spatial import KDTree
 
         return KDTree(self.centres)
 

@@ -2,17 +2,17 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.linalg import cholesky, hadamard, solve_triangular
 
 from nearfocus.arrays import Complex, Real
 from nearfocus.constants import FREE_SPACE_IMPEDANCE
 
 from .accuracy import least_grid_order
-from .dipoles import Dipoles
+from .dipoles import Dipoles, differences, phasors
 from .expansion import Expansion
+from .grids import spiral
 from .harmonics import mode_count, order_of, regular_waves, spherical_bessel
 from .multipoles import multipole_sum
 from .operators import cross_direction
@@ -22,27 +22,104 @@ LEAST_DISTANCE = 0.5  # [wavelengths] from the outline
 MAX_AREA = 600  # [square wavelengths] of the surface that carries the dipoles
 _STEP = 1 / 3  # [wavelengths] between dipoles
 _FLAT = 0.1  # [wavelengths]: one layer of dipoles serves an outline this thin
-_LEAST_RIDGE = 1e-11
+_LEAST_RIDGE = 1e-8
 _MOST_FITS = 4
-DRAWS = 8  # of the error, which then scatters by about 1 dB
+DRAWS = 8  # random drives, or errors, that stand for all
+_POINTS_AROUND = 32
+_GRAIN = 0.04  # the error one step away that comes of the dipoles being discrete; found on closed forms
 _HALF_TURNS = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]])  # none, and about x, y and z
-_CHARACTERS = hadamard(4) / 2
+_CHARACTERS = np.kron([[1, 1], [1, -1]], [[1, 1], [1, -1]]) / 2
 _SELF_POWER = 16 * math.pi / 3  # the integral of |F|^2 for a circular dipole of unit strength
 
 
-@dataclass(frozen=True, eq=False)
 class EquivalentSources:
-    """The fitted dipoles of every port, and what their far field leaves open."""
+    """Ridge regression of the far field, with the ridge that the patterns' noise calls for.
 
-    dipoles: Dipoles
-    draws: Dipoles  # random errors that the far field would not show, then as many random antennas
-    misfit: float  # the share of the far field's power that the dipoles do not give
+    The two circular polarisations, and the four symmetries under half turns about the outline's axes, do
+    not mix. So there are eight small real systems in place of one large complex one. They are factorised
+    once, and serve every drive.
+    """
 
-    def error(self, k: float, points: Real) -> Real:
-        """(O,): the expected power of the error over that of the field."""
-        power = np.abs(self.draws.field(k, points)) ** 2
-        errors, fields = power.reshape(len(points), 3, 2, DRAWS).sum(axis=(1, 3)).T
-        return np.asarray(errors / fields + self.misfit)
+    def __init__(self, expansion: Expansion, outline: Outline, k: float) -> None:
+        wavelength = 2 * math.pi / k
+        if carrier_area(outline, wavelength) > MAX_AREA:
+            raise ValueError(f"the antenna is past the limit of {MAX_AREA} square wavelengths for dipoles")
+        self._coefficients, self._outline, self._k = expansion.coefficients, outline, k
+        surface = carrier(outline, wavelength)
+        self._step = min(_STEP * wavelength, surface.size.max() / 2)
+        quarter = _quarter(surface, self._step or wavelength)
+        self._positions = (outline.centre + _HALF_TURNS[:, None] * quarter).reshape(-1, 3)
+        self._ports: Dipoles | None = None
+        self._factorise(_couplings(k * quarter), float(np.sum(10 ** (expansion.error_db / 10))))
+
+    def dipoles(self, drives: Complex | None = None) -> Dipoles:
+        """The moments for `drives` (N, K), or for each port."""
+        if self._ports is None:
+            if drives is not None and drives.shape[1] <= DRAWS < len(drives):
+                return self._fitted(self._coefficients @ drives)
+            self._ports = self._fitted(self._coefficients)
+        return self._ports if drives is None else self._ports.driven(drives)
+
+    def error(self, points: Real) -> Real:
+        """(O,): the expected power of the error over that of the field, at that distance from the outline."""
+        distances, errors = self._errors
+        wanted = np.log(np.maximum(self._outline.distance(points), distances[0]))
+        return np.asarray(np.exp(np.interp(wanted, np.log(distances), np.log(errors))))
+
+    def _factorise(self, couplings: tuple[Real, Real], known_noise: float) -> None:
+        """Choose the ridge on a few random drives, by MacKay's rule: noise power over source power."""
+        crossed = cross_direction(self._coefficients @ random_drives(self._coefficients.shape[-1]))
+        power = float(np.vdot(crossed, crossed).real) / _SELF_POWER  # without the radial part that noise has
+        projections = _projections(crossed, self._k, self._positions)
+        modes = 2 * mode_count(max(order_of(crossed), least_grid_order(self._k * self._outline.radius)))
+        white = np.random.default_rng(0).normal(size=(*projections.shape[:2], 2 * DRAWS)) / math.sqrt(2)
+        unknowns = white[..., 0].size
+        ridge = max(known_noise * unknowns / modes, _LEAST_RIDGE)
+        for _ in range(_MOST_FITS):
+            self._factors = []  # which frees those of the last trial first
+            self._factors = [_factor(gram, ridge) for gram in _grams(couplings)]
+            strengths = self._back(self._back(projections, "T"))
+            unseen = self._back(white) * math.sqrt(ridge)
+            size = float(np.vdot(strengths, strengths)) / power
+            self._misfit = max(1 - float(np.vdot(strengths, projections)) / power - ridge * size, 0)
+            determined = max(float(np.vdot(white, white) - np.vdot(unseen, unseen)) / DRAWS, 1)
+            noise = max(self._misfit / max(modes - determined, modes / 4), known_noise / modes)
+            used, ridge = ridge, max(noise * determined / size, _LEAST_RIDGE)
+            if used / 4 < ridge < 4 * used:
+                break
+        # Random errors that the far field would not show, then as many random antennas of the same power.
+        draws = np.concatenate([unseen * math.sqrt(size * unknowns / determined), white], axis=-1)
+        self._draws = _dipoles(draws, self._k, self._positions)
+
+    def _back(self, sides: Real, transposed: str = "N") -> Real:
+        from scipy.linalg import solve_triangular
+
+        pairs = zip(self._factors, sides, strict=True)
+        return np.array([solve_triangular(*pair, trans=transposed, check_finite=False) for pair in pairs])
+
+    def _fitted(self, coefficients: Complex) -> Dipoles:
+        projections = _projections(cross_direction(coefficients), self._k, self._positions)
+        return _dipoles(self._back(self._back(projections, "T")), self._k, self._positions)
+
+    @cached_property
+    def _errors(self) -> tuple[Real, Real]:
+        """Distances [m] from the outline, and the error there on the worse sides."""
+        wavelength = 2 * math.pi / self._k
+        distances = wavelength * np.geomspace(0.25, 16, 13)
+        points = _around(self._outline, distances).reshape(-1, 3)
+        power = np.abs(self._draws.field(self._k, points)) ** 2
+        errors, fields = np.moveaxis(power.reshape(distances.size, -1, 3, 2, DRAWS).sum(axis=(2, 4)), -1, 0)
+        graininess = _GRAIN * (self._step / distances) ** 8
+        return distances, np.quantile(
+            errors / fields, 0.75, axis=1
+        ) + self._misfit + graininess + _LEAST_RIDGE
+
+
+def random_drives(ports: int) -> Complex:
+    """(N, K): a few drives whose mean power, anywhere, is that of the ports."""
+    if ports <= DRAWS:
+        return np.eye(ports, dtype=complex)
+    return phasors(np.random.default_rng(0).uniform(0, 2 * math.pi, (ports, DRAWS)))
 
 
 def carrier(outline: Outline, wavelength: float) -> Outline:
@@ -62,53 +139,28 @@ def carrier_area(outline: Outline, wavelength: float) -> float:
     return float(area * (math.pi / 4 if outline.round else 1))
 
 
-def fit_sources(expansion: Expansion, outline: Outline, k: float) -> EquivalentSources:
-    """Ridge regression of every port's far field, with the ridge that the patterns' noise calls for.
-
-    The two circular polarisations, and the four symmetries under half turns about the outline's axes, do
-    not mix. So there are eight small real systems in place of one large complex one.
-    """
-    if carrier_area(outline, 2 * math.pi / k) > MAX_AREA:
-        raise ValueError(
-            f"the antenna is past the limit of {MAX_AREA} square wavelengths for equivalent dipoles"
-        )
-    quarter = _quarter(outline, 2 * math.pi / k)
-    positions = (outline.centre + _HALF_TURNS[:, None] * quarter).reshape(-1, 3)
-    crossed = cross_direction(expansion.coefficients)  # which drops the radial part that noise has
-    power = float(np.vdot(crossed, crossed).real) / _SELF_POWER
-    projections = _projections(crossed, k, positions)
-    modes = 2 * mode_count(max(order_of(crossed), least_grid_order(k * outline.radius)))
-    known_noise = float(np.sum(10 ** (expansion.error_db / 10)))
-    white = np.random.default_rng(0).normal(size=(*projections.shape[:2], 2 * DRAWS)) / math.sqrt(2)
-    unknowns = white[..., 0].size
-    couplings = _couplings(k * quarter)
-
-    ridge = max(known_noise * unknowns / modes, _LEAST_RIDGE)
-    for _ in range(_MOST_FITS):
-        strengths, errors = np.empty_like(projections), np.empty_like(white)
-        for block, gram in enumerate(_grams(couplings)):
-            gram.flat[:: len(gram) + 1] += ridge
-            factor = cholesky(gram.T, overwrite_a=True, check_finite=False)
-            halfway = solve_triangular(factor, projections[block], trans="T", check_finite=False)
-            strengths[block] = solve_triangular(factor, halfway, check_finite=False)
-            errors[block] = solve_triangular(factor, white[block], check_finite=False) * math.sqrt(ridge)
-        size = float(np.vdot(strengths, strengths)) / power
-        misfit = max(1 - float(np.vdot(strengths, projections)) / power - ridge * size, 0)
-        # MacKay's re-estimate: the noise in each mode over the variance of each source.
-        determined = max(float(np.vdot(white, white) - np.vdot(errors, errors)) / DRAWS, 1)
-        noise = max(misfit / max(modes - determined, modes / 4), known_noise / modes)
-        used, ridge = ridge, max(noise * determined / size, _LEAST_RIDGE)
-        if used / 3 < ridge < 3 * used:
-            break
-    errors *= math.sqrt(size * unknowns / determined)
-    draws = _dipoles(np.concatenate([errors, white], axis=-1), k, positions)
-    return EquivalentSources(_dipoles(strengths, k, positions), draws, misfit)
+def _around(outline: Outline, distances: Real) -> Real:
+    """(D, P, 3): points on all sides of the outline, at each of `distances` from it."""
+    rays = spiral(_POINTS_AROUND) * (outline.size + 2 * distances[:, None, None])
+    rays /= np.linalg.norm(rays, axis=-1, keepdims=True)
+    low, high = np.zeros((2, *rays.shape[:2], 1))
+    high += distances[:, None, None] + np.linalg.norm(outline.size)
+    for _ in range(20):
+        points = outline.centre + (middle := (low + high) / 2) * rays
+        is_beyond = outline.distance(points.reshape(-1, 3)).reshape(middle.shape) > distances[:, None, None]
+        low, high = np.where(is_beyond, low, middle), np.where(is_beyond, middle, high)
+    return np.asarray(points)
 
 
-def _quarter(outline: Outline, wavelength: float) -> Real:
-    """(Q, 3) [m] from the outline's centre: the places from which the half turns give all the others."""
-    surface = carrier(outline, wavelength)
-    step = min(_STEP * wavelength, surface.size.max() / 2 or math.inf)
+def _factor(gram: Real, ridge: float) -> Real:
+    from scipy.linalg import cholesky
+
+    gram.flat[:: len(gram) + 1] += ridge
+    return np.asarray(cholesky(gram.T, overwrite_a=True, check_finite=False))
+
+
+def _quarter(surface: Outline, step: float) -> Real:
+    """(Q, 3) [m] from the centre: the places from which the half turns give all the others."""
     places = surface.surface(step * (1 + 1e-9)) - surface.centre
     leaning = places * _HALF_TURNS[:, None] @ [1, math.e, math.pi]
     return np.asarray(places[leaning[0] >= leaning.max(axis=0) - 1e-9 * step])
@@ -136,7 +188,7 @@ def _dipoles(strengths: Real, k: float, positions: Real) -> Dipoles:
 
 def _couplings(quarter: Real) -> tuple[Real, Real]:
     """Unit vectors (4, 3, Q, Q) between the dipoles, and j_0, j_1 and j_2 of their distances (3, 4, Q, Q)."""
-    offsets = (_HALF_TURNS[:, :, None] * quarter.T)[:, :, None] - quarter.T[:, :, None]
+    offsets = np.array([-differences(quarter, turn * quarter) for turn in _HALF_TURNS])
     distances = np.linalg.norm(offsets, axis=1)
     offsets /= np.maximum(distances, 1e-30)[:, None]
     return offsets, spherical_bessel(2, distances.ravel()).reshape(3, *distances.shape)

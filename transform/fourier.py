@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-import scipy.fft
 
 from nearfocus.arrays import Complex, Real
 
@@ -26,7 +25,7 @@ def project(grid: SphereGrid, e_theta: Complex, e_phi: Complex, order: int) -> C
     block = max(_MIN_BLOCK_PORTS, _BLOCK_SAMPLES // e_theta[0].size)
     for first in range(0, ports, block):
         chosen = slice(first, first + block)
-        polar, azimuthal = (scipy.fft.fft(f[chosen, :, :samples].T, axis=0) for f in (e_theta, e_phi))
+        polar, azimuthal = (np.fft.fft(f[chosen, :, :samples].T, axis=0) for f in (e_theta, e_phi))
         azimuthal *= 1j
         for m in range(-order, order + 1):
             # F_x +- j F_y = (F_theta cos(theta) +- j F_phi) exp(+-j phi): a shift by one in m.
@@ -43,7 +42,7 @@ def project(grid: SphereGrid, e_theta: Complex, e_phi: Complex, order: int) -> C
 
 def project_scalar(values: Complex, theta: Real, weights: Real, order: int) -> Complex:
     """Coefficients (M,) of `values` (T, P) on Gauss-Legendre `theta`, and equal steps of phi from zero."""
-    rings = scipy.fft.fft(values, axis=1) * (weights[:, None] * 2 * math.pi / values.shape[1])
+    rings = np.fft.fft(values, axis=1) * (weights[:, None] * 2 * math.pi / values.shape[1])
     functions, coefficients = legendre(order, theta), np.empty(mode_count(order), dtype=complex)
     for m in range(-order, order + 1):
         coefficients[rows_of(m, order)] = negative_m_sign(m) * functions[abs(m) :, abs(m)] @ rings[:, m]

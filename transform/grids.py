@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import roots_legendre
 
 from nearfocus.arrays import Real, real_array
 
@@ -59,6 +58,8 @@ class SphereGrid:
 
 def gauss_legendre(count: int) -> tuple[Real, Real]:
     """Rising angles [rad] and their weights for an integral over cos(theta)."""
+    from scipy.special import roots_legendre
+
     cosines, weights = roots_legendre(count)
     return np.asarray(np.arccos(-cosines), dtype=float), np.asarray(weights, dtype=float)
 

@@ -6,7 +6,6 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import spherical_jn
 
 from nearfocus.arrays import Complex, Real
 
@@ -88,14 +87,18 @@ def regular_waves(order: int, k: float, distance: Real) -> Complex:
 
 
 def spherical_bessel(order: int, x: Real) -> Real:
-    """j_l(x) as (l, O)."""
-    values = np.empty((order + 1, x.size))
-    large = np.maximum(x, order + 1)  # the recurrence is stable only there
-    values[0], lower = np.sin(large) / large, np.cos(large) / large
-    for n in range(order):
-        values[n + 1], lower = (2 * n + 1) / large * values[n] - lower, values[n]
-    small, place = np.unique(x[x < large], return_inverse=True)
-    values[:, x < large] = spherical_jn(np.arange(order + 1)[:, None], small)[:, place]
+    """j_l(x) as (l, O), for all degrees at once. The recurrence is stable upward only while l < x."""
+    is_small = x < order
+    small, ratios = x[is_small], np.zeros((order + 1, np.count_nonzero(is_small)))
+    ratio = np.zeros(small.size)  # j_l / j_(l-1), as a continued fraction
+    for n in range(order + 12 + math.ceil(7 * math.cbrt(order)), 0, -1):
+        ratio = np.where(small < n, small / (2 * n + 1 - small * ratio), 0)
+        ratios[min(n, order)] = ratio
+    values, inverse = np.empty((order + 1, x.size)), 1 / np.maximum(x, 1)
+    values[0], lower = np.sinc(x / math.pi), np.cos(x) * inverse
+    for n in range(1, order + 1):
+        values[n], lower = (2 * n - 1) * inverse * values[n - 1] - lower, values[n - 1]
+        values[n, is_small] = np.where(small < n, lower[is_small] * ratios[n], values[n, is_small])
     return values
 
 

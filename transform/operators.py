@@ -4,7 +4,6 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from nearfocus.arrays import Complex, Real
 
@@ -61,6 +60,8 @@ def _cartesian(plus: Any, axial: Any) -> tuple[Any, Any, Any]:
 
 def _ladder(order: int, degree_step: int, m_step: int, weights: Real) -> Any:
     """The sparse matrix that takes Y(l, m) to weights times Y(l + degree_step, m + m_step)."""
+    from scipy.sparse import csr_array
+
     n, m = mode_numbers(order)
     n, m = n + degree_step, m + m_step
     kept = np.flatnonzero((n <= order) & (np.abs(m) <= n))

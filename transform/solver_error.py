@@ -7,6 +7,8 @@ import numpy as np
 
 from nearfocus.arrays import Real
 
+from .dipoles import differences
+
 _MOST_ELEMENTS = 32  # whose directions to a point are averaged
 
 
@@ -22,13 +24,15 @@ def solver_errors_db(provenance: Mapping[str, Any], elements: Real, points: Real
     if table is None:
         return {"solver": None}
     chosen = elements[np.linspace(0, len(elements) - 1, min(len(elements), _MOST_ELEMENTS)).astype(int)]
-    x, y, z = points.T[:, :, None] - chosen.T[:, None]
-    theta = np.degrees(np.arctan2(np.hypot(x, y), z))
+    x, y, z = differences(points, chosen)
+    theta = np.rint(np.degrees(np.arctan2(np.sqrt(x * x + y * y), z))).astype(np.intp)
     weights = 1 / (x * x + y * y + z * z + 1e-30)
+    weights /= weights.sum(axis=1, keepdims=True)
 
     def mean_db(levels: Any) -> Real:
-        levels_db = np.interp(theta, table["theta_deg"], np.broadcast_to(levels, len(table["theta_deg"])))
-        return np.asarray(10 * np.log10(np.sum(10 ** (levels_db / 10) * weights, 1) / weights.sum(axis=1)))
+        angles = table["theta_deg"]
+        by_degree = 10 ** (np.interp(np.arange(181), angles, np.broadcast_to(levels, len(angles))) / 10)
+        return np.asarray(10 * np.log10(np.einsum("on,on->o", by_degree[theta], weights)))
 
     try:
         return {
