@@ -13,7 +13,7 @@ from .walls import Wall, box_room
 
 def panel_edges(panel: Panel) -> list[Real]:
     """Lines, each (V, 3) [m] in the site, that draw the antenna's outline. Without one, there are none."""
-    if getattr(panel.model, "outline", None) is None:
+    if panel.model.outline is None:
         return []
     faces = panel.to_site(body(panel.model)).reshape(2, -1, 3)
     return [*(np.vstack([face, face[0]]) for face in faces), *faces[:, :: faces.shape[1] // 4].swapaxes(0, 1)]

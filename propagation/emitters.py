@@ -23,8 +23,9 @@ class Emitters:
     """P panels with C columns each. A column is a port, or a share of one drive that acts from one place."""
 
     model: ArrayModel
-    positions: Real  # (P, 3) [m]
+    positions: Real  # (P, 3) [m] of the model's centre
     rotations: Real  # (P, 3, 3)
+    numbers: Rows  # (P,) of the panels in the site
     ports: Rows  # (P, N), their numbers in the site
     centres: Real  # (C, 3) [m] in the model's frame, where each column's rays start
     drives: Complex | None = None  # (C, N) [A], if the columns are not the ports
@@ -36,11 +37,11 @@ class Emitters:
 
     def placed(self, points: Real) -> Real:
         """`points` (S, 3) [m] of the model, on each panel: (P, S, 3)."""
-        return self.positions[:, None] + points @ self.rotations.mT
+        return self.positions[:, None] + (points - self.model.centre) @ self.rotations.mT
 
     def local(self, points: Real) -> Real:
         """`points` (O, 3) [m] of the site, in each panel's frame: (O, P, 3)."""
-        return ((points - self.positions[:, None]) @ self.rotations).swapaxes(0, 1)
+        return ((points - self.positions[:, None]) @ self.rotations).swapaxes(0, 1) + self.model.centre
 
     def mirrored(self, image: Image) -> "Emitters":
         """Their image, which radiates the mirror image of their field."""
@@ -48,14 +49,22 @@ class Emitters:
         return dataclasses.replace(self, positions=image.of(self.positions), rotations=turned)
 
     def local_field(self, local: Real, *, magnetic: bool) -> Complex:
-        """E or H (O, P, 3, C) of the model itself at `local` (O, P, 3) [m]."""
+        """E or H (O, P, 3, C) of the model itself at `local` (O, P, 3) [m]; zero under an infinite ground."""
         points = local.reshape(-1, 3)
-        if self.drives is None:
-            field = (self.model.magnetic_tensor if magnetic else self.model.field_tensor)(points)
+        if self.model.ground is None:
+            field = self._field(points, magnetic)
         else:
-            driven = self.model.magnetic_field if magnetic else self.model.electric_field
-            field = np.moveaxis(driven(points, self.drives), 0, -1)
+            above = points[:, 2] >= self.model.ground
+            known = self._field(points[above], magnetic)
+            field = np.zeros((len(points), *known.shape[1:]), dtype=complex)
+            field[above] = known
         return field.reshape(*local.shape, field.shape[-1])
+
+    def _field(self, points: Real, magnetic: bool) -> Complex:
+        if self.drives is None:
+            return (self.model.magnetic_tensor if magnetic else self.model.field_tensor)(points)
+        driven = self.model.magnetic_field if magnetic else self.model.electric_field
+        return np.moveaxis(driven(points, self.drives), 0, -1)
 
     def turned(self, field: Complex) -> Complex:
         """A `local_field` along the site's axes, as (3, O, P, C)."""
@@ -86,10 +95,11 @@ def grouped(panels: Sequence[Panel]) -> Iterator[Emitters]:
         centres = element_centres(model)
         size = 1 if model.ports > ANCHORS else _MOST_PORTS // model.ports
         for first in range(0, len(numbers), size):
-            batch = numbers[first : first + size]
-            positions = np.array([panels[number].position for number in batch])
+            batch = np.array(numbers[first : first + size])
+            positions = np.array([panels[number].centre for number in batch])
             rotations = np.array([panels[number].rotation for number in batch])
-            yield Emitters(model, positions, rotations, starts[batch, None] + np.arange(model.ports), centres)
+            ports = starts[batch, None] + np.arange(model.ports)
+            yield Emitters(model, positions, rotations, batch, ports, centres)
 
 
 def element_centres(model: ArrayModel) -> Real:
@@ -97,20 +107,16 @@ def element_centres(model: ArrayModel) -> Real:
     if model.positions is not None:
         return model.positions
     if model.ports == 1:
-        return np.zeros((1, 3))
-    points = (4 * model.radius + 4 * model.wavelength) * even_directions(200)
+        return model.centre[None]
+    directions = np.random.default_rng(0).normal(size=(300, 3))
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    points = model.centre + 4 * (model.radius + model.wavelength) * directions
+    points = points[model.clearance(points) >= 0]
     flow = np.cross(model.field_tensor(points), model.magnetic_tensor(points).conj(), axis=1).real
     strength = np.linalg.norm(flow, axis=1)[:, None, None] + 1e-300
     across = strength * np.eye(3)[..., None] - flow[:, None] * flow[:, :, None] / strength
     pull = np.einsum("oijn,oj->ni", across, points)
     return np.asarray(np.einsum("nij,nj->ni", np.linalg.pinv(across.sum(axis=0).T), pull))
-
-
-def even_directions(count: int) -> Real:
-    """(count, 3) unit vectors on a spiral that covers the sphere evenly."""
-    z = 1 - (2 * np.arange(count) + 1) / count
-    ring = np.sqrt(1 - z**2) * np.exp(1j * np.pi * (3 - 5**0.5) * np.arange(count))
-    return np.column_stack([ring.real, ring.imag, z])
 
 
 def _spread_out(points: Real, count: int) -> Mask:

@@ -10,7 +10,7 @@ from nearfocus.arrays import Real
 from nearfocus.transform import ArrayModel
 
 from .panel import Panel, body, extent, least_area
-from .room import Image, Room
+from .room import Image, Room, Rows
 
 _SAMPLED = 12  # panels of one model stand for all of them
 _STEP = math.radians(15)
@@ -29,7 +29,7 @@ class Omissions:
             sample = [alike[n] for n in np.random.default_rng(0).permutation(len(alike))[:_SAMPLED]]
             self._panels += sample
             counts += [len(alike) / len(sample)] * len(sample)
-            patterns += [_power_pattern(model)] * len(sample)
+            patterns += [power_pattern(model)] * len(sample)
         self._counts, self._patterns = np.array(counts), np.array(patterns)
         self._centres = np.vstack([p.to_site([body(p.model).mean(axis=0)]) for p in self._panels])
         self._rotations = np.array([panel.rotation for panel in self._panels])
@@ -68,11 +68,8 @@ class Omissions:
                 te, tm = surface.reflection((rays[path.rows] @ normal).astype(np.float32))
                 share *= (np.abs(te) ** 2 + np.abs(tm) ** 2) / 2
             kept[path.rows] += share
-        x, y, z = (rays.swapaxes(0, 1) @ (image.mirror[:3, :3] @ self._rotations)).T
-        theta, phi = (
-            np.rint(angle / _STEP).astype(int) for angle in (np.arctan2(np.hypot(x, y), z), np.arctan2(y, x))
-        )
-        strength = self._counts * self._patterns[np.arange(len(self._panels)), theta, phi]
+        local = (rays.swapaxes(0, 1) @ (image.mirror[:3, :3] @ self._rotations)).swapaxes(0, 1)
+        strength = self._counts * self._patterns[np.arange(len(self._panels)), *towards(local)]
         lengths = np.sqrt(lengths**2 + (self._sizes**2).sum(axis=1) / 8)  # between elements, on average
         return strength * kept / lengths**2, rays, lengths
 
@@ -103,11 +100,20 @@ class Omissions:
         return total
 
 
-def _power_pattern(model: ArrayModel) -> Real:
-    """|F|^2 summed over the ports, by theta and phi in steps of `_STEP`."""
+def power_pattern(model: ArrayModel) -> Real:
+    """|F|^2 [V^2 per A^2] summed over the ports, on a coarse grid that `towards` indexes."""
     rings = round(math.pi / _STEP)
     theta, phi = np.meshgrid(_STEP * np.arange(rings + 1), _STEP * np.arange(2 * rings), indexing="ij")
     directions = np.stack([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)], axis=-1)
     distance = 100 * (model.radius + model.wavelength)
-    field = model.field_tensor(distance * directions.reshape(-1, 3))
-    return np.asarray((distance**2 * np.abs(field) ** 2).sum(axis=(1, 2)).reshape(theta.shape))
+    points = model.centre + distance * directions
+    power, known = np.zeros(theta.shape), model.clearance(points.reshape(-1, 3)).reshape(theta.shape) >= 0
+    power[known] = (np.abs(distance * model.field_tensor(points[known])) ** 2).sum(axis=(1, 2))
+    return power
+
+
+def towards(directions: Real) -> tuple[Rows, Rows]:
+    """The nearest theta and phi of a `power_pattern` to `directions` (..., 3)."""
+    x, y, z = np.moveaxis(directions, -1, 0)
+    theta, phi = np.rint(np.array([np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)]) / _STEP).astype(np.intp)
+    return theta, phi

@@ -56,6 +56,11 @@ class Panel:
         """(3,): the model's z axis in the site."""
         return self.rotation[:, 2]
 
+    @property
+    def centre(self) -> Real:
+        """(3,) [m] in the site, of the sphere that holds the antenna."""
+        return self.position + self.rotation @ self.model.centre
+
     def to_site(self, points: ArrayLike) -> Real:
         """`points` (O, 3) [m] of the model's frame, in the site's."""
         return real_array(points, "points", ("O", 3)) @ self.rotation.T + self.position
@@ -70,21 +75,23 @@ def body(model: ArrayModel) -> Real:
 
     Those of an outline go round its lower face, and then round its upper one.
     """
-    outline = getattr(model, "outline", None)
+    outline = model.outline
     if outline is None:
-        return np.zeros((1, 3)) if model.positions is None else model.positions
-    low, high = np.array(outline.low), np.array(outline.high)
+        return model.centre[None] if model.positions is None else model.positions
     ring = np.array([1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j])
     if outline.round:
         ring = np.exp(2j * np.pi * np.arange(_RIM_POINTS) / _RIM_POINTS)
     unit = np.array([(turn.real, turn.imag, z) for z, turn in itertools.product((-1, 1), ring)])
-    return np.asarray((low + high) / 2 + unit * (high - low) / 2, dtype=float)
+    points: Real = outline.centre + unit * outline.size / 2
+    if model.ground is not None:  # the outline holds the antenna's image too
+        points[:, 2] = np.maximum(points[:, 2], model.ground)
+    return points
 
 
 def envelope(model: ArrayModel) -> Real:
     """Points (H, 3) [m] that reach about as far in each direction as any current of the antenna."""
-    if getattr(model, "outline", None) is None:
-        return model.radius * np.vstack([np.eye(3), -np.eye(3)])
+    if model.outline is None:
+        return model.centre + model.radius * np.vstack([np.eye(3), -np.eye(3)])
     points = body(model)
     return points[:: max(1, len(points) // 16)]
 
@@ -96,5 +103,5 @@ def extent(model: ArrayModel) -> Real:
 
 def least_area(model: ArrayModel) -> float:
     """[m^2] of the plate that scatters as a matched dipole does; with no outline, as one for each port."""
-    elements = model.ports if getattr(model, "outline", None) is None else 1
+    elements = model.ports if model.outline is None else 1
     return elements * 1.64 * model.wavelength**2 / (4 * np.pi)

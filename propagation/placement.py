@@ -36,7 +36,7 @@ def sunk_depth(panel: Panel, name: str, room: Room) -> float:
 
 def check_apart(panels: Sequence[Panel], names: Sequence[str], checked: int = 0) -> None:
     """Refuse two antennas that intersect; they may touch. The first `checked` are known to be apart."""
-    positions = np.array([panel.position for panel in panels])
+    positions = np.array([panel.centre for panel in panels])
     radii = np.array([panel.model.radius for panel in panels])
     neighbours = KDTree(positions).query_ball_point(positions[checked:], radii[checked:] + radii.max())
     for second, others in enumerate(neighbours, checked):
@@ -50,11 +50,11 @@ def check_apart(panels: Sequence[Panel], names: Sequence[str], checked: int = 0)
 
 def _intersect(first: Panel, second: Panel) -> bool:
     """Whether some mean of the first body's points is also a mean of the second's."""
-    if np.linalg.norm(first.position - second.position) > first.model.radius + second.model.radius:
+    if np.linalg.norm(first.centre - second.centre) > first.model.radius + second.model.radius:
         return False
     bodies = (panel.to_site(body(panel.model)) for panel in (first, second))
     one, other = (points + 1e-3 * (points.mean(axis=0) - points) for points in bodies)
-    offsets = np.vstack([one - first.position, first.position - other]) / first.model.wavelength
+    offsets = np.vstack([one - first.centre, first.centre - other]) / first.model.wavelength
     is_first = np.arange(len(offsets)) < len(one)
     shares, gap = nnls(np.vstack([offsets.T, is_first, ~is_first]), np.array([0, 0, 0, 1.0, 1.0]))
     common = [shares[is_first] @ one]

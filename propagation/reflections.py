@@ -84,7 +84,8 @@ class ImageSum:
             hidden = np.ones(local.shape[:2], dtype=bool)
             for path in paths:
                 hidden[path.rows] &= ~path.seen.reshape(len(path.rows), local.shape[1], -1).any(axis=2)
-            local[hidden] = 10 * (self._model.radius + self._model.wavelength)  # it may lie on such a point
+            # An image that cannot be seen may lie on the point itself.
+            local[hidden] = self._model.centre + 10 * (self._model.radius + self._model.wavelength)
             yield _Job(image, mirrored, box, paths, None, box.points, local)
 
     def _counts(self, mirrored: Emitters, box: Box) -> Counts | None:

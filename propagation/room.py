@@ -81,10 +81,10 @@ class Room:
         """(..., W) [m] by which `points` (..., 3) lie in front of each wall."""
         return _depths(self.planes, points)
 
-    def within(self, points: Real) -> Real:
-        """`points` (S, 3) [m], with any that lie on a wall or just behind it moved in front of it."""
+    def within(self, points: Real, most: float = np.inf) -> Real:
+        """`points` (S, 3) [m], moved in front of any wall that they are on or behind by up to `most` [m]."""
         for plane in self.planes:
-            short = np.maximum(_INSET - (points @ plane[:3] + plane[3]), 0)
+            short = np.clip(_INSET - (points @ plane[:3] + plane[3]), 0, most + _INSET)
             points = points + short[:, None] * plane[:3]
         return points
 

@@ -3,6 +3,7 @@
 import copy
 import dataclasses
 import math
+import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TypeVar
@@ -13,9 +14,11 @@ from scipy.linalg import block_diag
 from scipy.spatial import KDTree
 
 from nearfocus.arrays import Complex, Real, complex_array, real_array
+from nearfocus.transform import AccuracyWarning
 from nearfocus.transform.internal import FieldSource, polarisation_vector
 
 from . import placement
+from .channel import TOLERATED, Receiver, echoes, reaction
 from .emitters import ANCHORS, Emitters, element_centres, grouped
 from .omissions import Omissions
 from .panel import Panel
@@ -79,6 +82,12 @@ class Site(FieldSource):
         site._place_walls()
         return site
 
+    def seamless(self) -> "Site":
+        """A twin for maps, of each model's `seamless` twin."""
+        twins = {model: model.seamless() for model in {panel.model for panel in self.panels}}
+        panels = (Panel(twins[p.model], p.position, p.rotation, name=p.name) for p in self.panels)
+        return Site(panels, self.walls, self.reflections)
+
     def polarisation(self, component: str | ArrayLike) -> Complex:
         """The unit vector (3,) for a `component`. "x", "y" and "z" are the site's axes.
 
@@ -113,6 +122,51 @@ class Site(FieldSource):
         """(O, 3, N) [1/m]: H_x, H_y and H_z at `points` (O, 3) [m] per ampere."""
         return self._tensor(self._checked(points), magnetic=True)
 
+    def channel(self, receivers: Iterable[Panel]) -> Complex:
+        """S21 (R, N) to the R ports of the `receivers`, in their order, each on its reference impedance.
+
+        The received waves are b = S21 a, so Norton currents i [A] deliver Z0 |S21 i|^2 / 8 [W], where Z0 is
+        the site's `reference_impedance`. The field need not be a plane wave across a receiver.
+
+        Warns:
+            AccuracyWarning: if a receiver's echo from a panel, a wall or another receiver, which is left
+                out, may change S21 by over 0.5 dB.
+        """
+        placed = _listed(receivers, Panel, "receivers")
+        if not placed:
+            return np.zeros((0, self.ports), dtype=complex)
+        names = _names(placed, "receiver")
+        everyone = self.panels + placed, self.panel_names + names
+        placement.check_frequencies(*everyone)
+        placement.check_apart(*everyone, checked=len(self.panels))
+        places = self._dipoles_of(placed, names)
+        points = np.vstack(places)
+        fields = np.array([self._tensor(points, magnetic=magnetic) for magnetic in (False, True)])
+        shares = np.split(fields, np.cumsum([len(own) for own in places[:-1]], dtype=int), axis=1)
+        s21 = np.vstack(
+            [
+                -2
+                * reaction(receiver, share)
+                / math.sqrt(self.reference_impedance * receiver.model.reference_impedance)
+                for receiver, share in zip(placed, shares, strict=True)
+            ]
+        )
+        echo, name, neighbour = max(echoes(placed, names, self._groups, self.panel_names, self._room))
+        if np.linalg.norm(s21) > 1 and (most := np.linalg.norm(s21, 2) ** 2) > 1:
+            raise ValueError(
+                f"the receivers would take {most:.3g} times the power sent, so their scattering cannot be "
+                f"left out; {name} and {neighbour} disturb each other most. Move them apart, or simulate "
+                "them as one structure"
+            )
+        if echo > TOLERATED:
+            warnings.warn(
+                f"{name} is so close to {neighbour}, for their size, that the echo between them may change "
+                f"S21 by about {20 * math.log10(1 + min(echo, 1)):.1f} dB. The channel leaves it out",
+                AccuracyWarning,
+                stacklevel=2,
+            )
+        return s21
+
     def clearance(self, points: ArrayLike) -> Real:
         """(O,) [m] to the nearest wall, or to where a panel's field is refused; negative beyond either."""
         places = real_array(points, "points", ("O", 3))
@@ -133,18 +187,16 @@ class Site(FieldSource):
         for group in self._groups:
             nearest = KDTree(group.positions).query(places)[1]
             local = np.einsum("oi,oij->oj", places - group.positions[nearest], group.rotations[nearest])
-            for name, error in {"transform": group.model.estimated_error_db(local)}.items():
+            local += group.model.centre
+            for name, error in group.model.error_parts_db(local).items():
                 worst = parts.get(name, error)
                 parts[name] = None if error is None or worst is None else np.maximum(worst, error)
+        if len(self.panels) > 1:
+            parts["coupling"] = None
         if self.walls:
             self._omissions = self._omissions or Omissions(self.panels, self._room, self.reflections)
             parts |= self._omissions.parts_db(places)
         return parts
-
-    def estimated_error_db(self, points: ArrayLike) -> Real:
-        """(O,) [dB]: the known `error_parts_db`, added in power."""
-        known = [part for part in self.error_parts_db(points).values() if part is not None]
-        return np.asarray(10 * np.log10(np.sum(10 ** (np.array(known) / 10), axis=0)))
 
     def radiated_power(self, currents: ArrayLike) -> float:
         """[W] for Norton `currents` (N,) [A]: the sum of what each panel radiates in free space."""
@@ -191,7 +243,7 @@ class Site(FieldSource):
     def _clearances(self, group: Emitters, places: Real) -> Real:
         """(O, P) [m]. The image of a panel that is sunk into a wall stands out of it."""
         own = group.model.clearance(group.local(places).reshape(-1, 3)).reshape(-1, len(group.positions))
-        return np.asarray(own - 2 * self._sunk[self.panel_of_port[group.ports[:, 0]]])
+        return np.asarray(own - 2 * self._sunk[group.numbers])
 
     def _checked(self, points: ArrayLike) -> Real:
         places = real_array(points, "points", ("O", 3))
@@ -204,16 +256,30 @@ class Site(FieldSource):
             )
         return places
 
+    def _dipoles_of(self, receivers: Sequence[Panel], names: Sequence[str]) -> list[Real]:
+        """Where each receiver's equivalent dipoles are, (S, 3) [m], all at points whose field is known."""
+        found = []
+        for receiver, name in zip(receivers, names, strict=True):
+            placement.sunk_depth(receiver, name, self._room)
+            places = self._room.within(
+                receiver.to_site(Receiver.of(receiver.model).places), placement.FLUSH * self.wavelength
+            )
+            if (clearance := self.clearance(places)).min() < 0:
+                hint = "" if receiver.model.outline else "; with no outline, it is taken to fill its sphere"
+                raise ValueError(f"part of {name} is {self._obstacle(places[clearance.argmin()])}{hint}")
+            found.append(places)
+        return found
+
     def _obstacle(self, point: Real) -> str:
         depths = self._room.depths(point)
         if depths.min(initial=0) < -_ON_THE_WALL:
             return f"{-depths.min():.4g} m behind {self._room.names[depths.argmin()]}"
-        gap, port = min(
+        gap, number = min(
             pair
             for group in self._groups
-            for pair in zip(self._clearances(group, point[None])[0], group.ports[:, 0], strict=True)
+            for pair in zip(self._clearances(group, point[None])[0], group.numbers, strict=True)
         )
-        return f"too close to {self.panel_names[self.panel_of_port[port]]}, and must move {-gap:.4g} m away"
+        return f"too close to {self.panel_names[number]}, and must move {-gap:.4g} m away"
 
     def _tensor(self, places: Real, *, magnetic: bool) -> Complex:
         tensor = np.empty((len(places), 3, self.ports), dtype=complex)
