@@ -1,11 +1,11 @@
 """Find the feed currents that make a wanted field, from any complex matrix Z with E = Z i."""
 
+from .baselines import conjugate_phase, max_efficiency
 from .limits import KeepOut
 from .metrics import Metrics, evaluate
 from .paper import lsm, osrlsm, rlsm, srlsm
 from .reflection import active_reflection
-from .shaper import Shaper
-from .shaping import TradeOff, shape, trade_off
+from .shaping import Shaper, TradeOff, shape, trade_off
 from .solution import InfeasibleError, ShapedSolution, Solution, SynthesisWarning
 from .targets import BENCHMARK_TARGETS, benchmark_target, guard_band
 from .tolerance import ToleranceAnalysis, tolerance_analysis
@@ -23,9 +23,11 @@ __all__ = [
     "TradeOff",
     "active_reflection",
     "benchmark_target",
+    "conjugate_phase",
     "evaluate",
     "guard_band",
     "lsm",
+    "max_efficiency",
     "osrlsm",
     "rlsm",
     "shape",

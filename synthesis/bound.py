@@ -18,7 +18,7 @@ def equal_amplitude_bound(cost: Cost, *, real: bool = False) -> float:
     positive definite, no such currents cost less than constant - pull^H M^-1 pull. Every such d gives a
     true bound; a barrier method finds the best, which is the value of the semidefinite relaxation.
     """
-    matrix, pull = cost.matrix, cost.pull
+    matrix, pull = cost.form.matrix, cost.pull
     if real:
         matrix, pull = matrix.real.astype(np.complex128), pull.real.astype(np.complex128)
     ports = len(pull)

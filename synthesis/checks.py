@@ -1,13 +1,17 @@
 """Turn callers' input into arrays of known shape, or say what is wrong with it."""
 
 import math
+from collections.abc import Callable
 from numbers import Integral
 from numbers import Real as RealNumber
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from nearfocus.arrays import Complex, Mask, Real
+
+Checked = TypeVar("Checked")
 
 MAX_PORTS = 20_000
 # Fourth powers of the entries appear in the solvers, and must fit in a double.
@@ -132,6 +136,22 @@ def selection(name: str, value: ArrayLike | None, size: int, each: str) -> Mask:
             raise ValueError(f"{name} looks like a mask of 0 and 1; give it as booleans or as indices")
         mask[indices] = True
     return mask
+
+
+def labels(name: str, value: ArrayLike, size: int, each: str) -> NDArray[np.intp]:
+    """(size,) whole numbers."""
+    array = numbers(name, value)
+    if array.dtype.kind not in "biu" or array.shape != (size,):
+        raise ValueError(
+            f"{name} must be {size} whole numbers, one for each {each}, "
+            f"not {array.dtype.name} of shape {array.shape}"
+        )
+    return array.astype(np.intp)
+
+
+def optional(check: Callable[..., Checked], name: str, value: object, *limits: float) -> Checked | None:
+    """None, or what passes `check`."""
+    return None if value is None else check(name, value, *limits)
 
 
 def at_most(name: str, value: object, highest: float, hint: str = "") -> float:

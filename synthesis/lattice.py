@@ -9,9 +9,9 @@ from nearfocus.arrays import Complex, Real
 
 from .constrained import minimise_within
 from .coordinates import FixedPhases
-from .cost import Cost, Found, MagnitudeCost
+from .cost import Cost, Found
+from .hermitian import Dense
 from .limits import Limits
-from .linear import solve_positive
 
 _CHAINS = 12
 _ROUNDS_WITH_LIMITS = 12
@@ -62,12 +62,12 @@ def quantise_with_amplitudes(cost: Cost, limits: Limits, smooth: Found, bits: in
 def _rounds(cost: Cost, limits: Limits) -> int:
     if limits.groups:
         return _ROUNDS_WITH_LIMITS
-    return _ROUNDS_WITH_FREE_PHASE if isinstance(cost, MagnitudeCost) else 1
+    return _ROUNDS_WITH_FREE_PHASE if cost.turns_freely else 1
 
 
 def _frozen(cost: Cost, currents: Complex) -> Cost:
     """The quadratic cost that agrees with `cost` at `currents`."""
-    return Cost(cost.matrix, cost.pull_at(currents), cost.constant)
+    return Cost(cost.form, cost.pull_at(currents), cost.constant)
 
 
 def _repriced(
@@ -93,8 +93,8 @@ def _tabu_search(cost: Cost, start: Complex, bits: int, random: np.random.Genera
     dither = random.uniform(-step, step, (_CHAINS, ports)) * np.linspace(0, 1, _CHAINS)[:, None]
     units = nearest(start * np.exp(1j * dither), bits)
     turns = (np.exp(1j * step * np.array([1, -1][:bits])) - 1)[:, None, None]
-    own = abs(turns) ** 2 * cost.matrix.diagonal().real
-    pull, response = cost.pull.conj(), units @ cost.matrix.T
+    own = abs(turns) ** 2 * cost.form.diagonal()
+    pull, response = cost.pull.conj(), np.array([cost.form.times(chain) for chain in units])
     quadratic, linear = (units.conj() * response).real.sum(axis=1), (units @ pull).real
     best, record = units.copy(), linear**2 / quadratic
     free_at: NDArray[np.int64] = np.zeros((_CHAINS, ports), dtype=np.int64)
@@ -109,7 +109,7 @@ def _tabu_search(cost: Cost, start: Complex, bits: int, random: np.random.Genera
         port = scores.max(axis=0).argmax(axis=1)
         chosen = (scores[:, chains, port].argmax(axis=0), chains, port)
         units[chains, port] += changes[chosen]
-        response += changes[chosen][:, None] * cost.matrix[port].conj()
+        response += changes[chosen][:, None] * cost.form.columns(port)
         quadratic, linear, score = quadratics[chosen], linears[chosen], scores[chosen]
         free_at[chains, port] = move + 2 + random.integers(0, max(2, min(ports // 2, 16)), _CHAINS)
         if score.max() > record.max() * (1 + 1e-7):
@@ -128,8 +128,8 @@ def _anneal(cost: Cost, bits: int) -> Complex:
         return projected
 
     if bits == 1:  # real currents: a convex problem
-        return solve_positive(cost.matrix.real, cost.pull.real).astype(np.complex128)
-    values, vectors = np.linalg.eigh(cost.matrix)
+        return Dense(cost.form.matrix.real.astype(np.complex128)).solve(cost.pull.real.astype(np.complex128))
+    values, vectors = np.linalg.eigh(cost.form.matrix)
     inverse, softest = vectors.conj().T, max(values[0], 1e-9 * values[-1])
     best = snapped = on_rays(vectors @ (inverse @ cost.pull / np.maximum(values, softest)))
     lowest, force = cost(best), np.zeros_like(best)

@@ -1,5 +1,6 @@
 """Dense linear algebra shared by the solvers, and control of the BLAS thread pools."""
 
+import importlib
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
@@ -7,8 +8,8 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+import scipy  # which loads each of its parts when that is first used
 from numpy.typing import NDArray
-from scipy.linalg import blas, get_lapack_funcs
 from threadpoolctl import ThreadpoolController
 
 from nearfocus.arrays import Complex, Real
@@ -23,6 +24,7 @@ _restore = ExitStack()
 
 @cache
 def _pools() -> Any:
+    importlib.import_module("scipy.linalg")  # its pool is found only once it is loaded
     return ThreadpoolController().select(user_api="blas")
 
 
@@ -66,7 +68,7 @@ def column_power(rows: Complex) -> Real:
 
 
 def adjoint_times(rows: Complex, values: Complex) -> Complex:
-    """rows^H values, without a conjugated copy of `rows`."""
+    """rows^H times `values`, or times each of a stack of them, without a conjugated copy of `rows`."""
     return (values.conj() @ rows).conj()
 
 
@@ -77,7 +79,7 @@ def gram(rows: Complex, weights: Real | None = None) -> Complex:
         block = rows[first : first + _BLOCK_ROWS]
         if weights is not None:
             block = block * np.sqrt(weights[first : first + _BLOCK_ROWS, None])
-        upper = blas.zherk(1.0, block.T, beta=1.0, c=upper, overwrite_c=True)
+        upper = scipy.linalg.blas.zherk(1.0, block.T, beta=1.0, c=upper, overwrite_c=True)
     full: Complex = upper.conj()
     full += upper.T
     full[np.diag_indices_from(full)] /= 2
@@ -93,13 +95,15 @@ def plus_diagonal(matrix: NDArray[Any], diagonal: Real | float) -> NDArray[Any]:
 
 def cholesky(matrix: NDArray[Any]) -> NDArray[Any] | None:
     """The lower Cholesky factor of a Hermitian matrix, or None if it is not positive definite."""
-    factor, failed = get_lapack_funcs("potrf", (matrix,))(matrix, lower=True)
+    factor, failed = scipy.linalg.get_lapack_funcs("potrf", (matrix,))(matrix, lower=True)
     return None if failed else factor
 
 
 def solve_factored(factor: NDArray[Any], right: NDArray[Any]) -> NDArray[Any]:
     """Solve (factor factor^H) x = right."""
-    solution: NDArray[Any] = get_lapack_funcs("potrs", (factor, right))(factor, right, lower=True)[0]
+    solution: NDArray[Any] = scipy.linalg.get_lapack_funcs("potrs", (factor, right))(
+        factor, right, lower=True
+    )[0]
     return solution
 
 
@@ -110,15 +114,9 @@ def direction(values: Complex) -> Complex:
     return unit
 
 
-def solve_positive(matrix: NDArray[Any], right: NDArray[Any]) -> NDArray[Any]:
-    """Solve a Hermitian system that is positive definite but for rounding."""
-    factor = cholesky(matrix)
-    return np.linalg.lstsq(matrix, right)[0] if factor is None else solve_factored(factor, right)
-
-
 def inverse_factored(factor: Complex) -> Complex:
     """The inverse of factor factor^H."""
-    lower = get_lapack_funcs("potri", (factor,))(factor, lower=True)[0]
+    lower = scipy.linalg.get_lapack_funcs("potri", (factor,))(factor, lower=True)[0]
     return np.ascontiguousarray(lower + np.tril(lower, -1).conj().T)
 
 
@@ -129,6 +127,8 @@ def conjugate_gradients(
     solution, residual = np.zeros_like(right), right.copy()
     heading = residual / diagonal
     first = size = np.vdot(residual, heading).real
+    if not first:
+        return solution, True
     for _ in range(steps):
         response = diagonal * heading + times(heading)
         length = size / np.vdot(heading, response).real

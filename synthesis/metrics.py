@@ -1,5 +1,7 @@
 """The figures by which every solution is judged."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 

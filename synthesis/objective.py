@@ -1,9 +1,9 @@
 """Build the cost J of `shape`, keeping what does not depend on the target."""
 
+import copy
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +12,9 @@ from nearfocus.arrays import Complex, Mask, Real
 
 from . import checks
 from .cost import Cost, MagnitudeCost
+from .hermitian import Dense, Factored, Hermitian, is_wide
 from .linear import adjoint_times, column_power, gram, power
+from .parts import Parts, Tie, guess_labels
 
 _LEAST_RIDGE = 1e-12  # keeps a rank-deficient Z solvable
 
@@ -25,24 +27,19 @@ class Balance:
     ridge: float
 
 
-class Quality(NamedTuple):
-    """Of the focus samples that count."""
-
-    ripple: float  # how far |E| strays from a multiple of |target|; `Metrics.ripple` for a flat target
-    efficiency: float  # in proportion to `Metrics.efficiency`
-
-
 class WeightedRows:
-    """The field matrix, its weights and their Gram matrix."""
+    """The field matrix, its weights and, unless it is wide, their Gram matrix."""
 
     def __init__(self, z: Complex, weights: Real) -> None:
         self.z, self.weights = z, weights
-        self.gram = gram(z, weights)
+        self.gram = None if is_wide(*z.shape) else gram(z, weights)
         self.strength = self.strength_of(weights > 0, self.gram)
         self.column_power = column_power(z)
 
-    def strength_of(self, counted: Mask, their_gram: Complex) -> float:
+    def strength_of(self, counted: Mask, their_gram: Complex | None) -> float:
         """The strength of these rows with no weights, so that one heavy sample does not raise the ridge."""
+        if their_gram is None:
+            return _strength(gram(self.z[counted].T))
         weights = self.weights[counted]
         if weights.min() == weights.max():
             return _strength(their_gram) / float(weights[0])
@@ -50,67 +47,109 @@ class WeightedRows:
 
 
 class Focus:
-    """One target on the samples."""
+    """One target on the samples. `rows`, `weights` and `wanted` are of the F focus samples that count."""
 
-    def __init__(self, samples: WeightedRows, target: ArrayLike, dont_care: ArrayLike | None) -> None:
-        self.samples = samples
-        self.target = checks.target_field(target, len(samples.z))
-        self.ignored: Mask = checks.selection("dont_care", dont_care, len(samples.z), "row of z")
-        self.lit: Mask = (self.target != 0) & ~self.ignored & (samples.weights > 0)
+    def __init__(
+        self, samples: WeightedRows, target: ArrayLike, dont_care: ArrayLike | None, parts: ArrayLike | None
+    ) -> None:
+        self.samples, size = samples, len(samples.z)
+        self.target = checks.target_field(target, size)
+        self.states_phase = np.iscomplexobj(target) or bool((self.target.real < 0).any())
+        self.ignored: Mask = checks.selection("dont_care", dont_care, size, "row of z")
+        self.counted: Mask = ~self.ignored & (samples.weights > 0)
+        self.lit: Mask = (self.target != 0) & self.counted
         if not self.lit.any():
             raise ValueError(
                 "every focus sample is in dont_care or has weight 0: there is nothing to focus on"
             )
         self.rows, self.weights = samples.z[self.lit], samples.weights[self.lit]
         self.wanted = self.target[self.lit]
-        self.pull = adjoint_times(self.rows, self.weights * self.wanted)
         self.constant = float(self.weights @ power(self.wanted))
+        self.has_shadow = bool(self.counted.sum() > len(self.rows))
+        if parts is None:
+            self.parts = Parts(guess_labels(self.rows, self.has_shadow), self.wanted)
+            self._part_names = self.parts.names
+        else:
+            labels = checks.labels("parts", parts, size, "row of z")
+            self.parts = Parts(labels[self.lit], self.wanted)
+            self._part_names = np.unique(labels[self.target != 0])
+
+    def turned(self, wanted: Complex) -> "Focus":
+        """The same focus, asking for other phases."""
+        other = copy.copy(self)
+        other.wanted, other.target = wanted, self.target.copy()
+        other.target[self.lit] = wanted
+        return other
 
     @cached_property
-    def _grams(self) -> tuple[Complex, Complex]:
-        """Of the focus, and of all the samples that count."""
-        z, weights, counted = self.samples.z, self.samples.weights, self.samples.gram
-        if self.ignored.any():
-            counted = counted - gram(z[self.ignored], weights[self.ignored])
-            if counted.trace().real < 0.1 * self.samples.gram.trace().real:  # digits were lost
-                counted = gram(z, weights * ~self.ignored)
-        return gram(self.rows, self.weights), counted
+    def counted_gram(self) -> Complex | None:
+        """Of all the samples that count; None where Z is wide."""
+        z, weights, whole = self.samples.z, self.samples.weights, self.samples.gram
+        if whole is None or not self.ignored.any():
+            return whole
+        counted = whole - gram(z[self.ignored], weights[self.ignored])
+        if counted.trace().real < 0.1 * whole.trace().real:  # digits were lost
+            return gram(z, weights * ~self.ignored)
+        return counted
+
+    @cached_property
+    def _focus_gram(self) -> Complex:
+        return gram(self.rows, self.weights)
 
     @cached_property
     def ridge_scale(self) -> float:
         """g in J."""
-        samples, strength = self.samples, self.samples.strength
+        strength = self.samples.strength
         if self.ignored.any():
-            strength = samples.strength_of((samples.weights > 0) & ~self.ignored, self._grams[1])
+            strength = self.samples.strength_of(self.counted, self.counted_gram)
         return strength * float(np.median(self.weights))
 
-    def cost(self, balance: Balance, free_phase: bool, gain_error: float, phase_error: float) -> Cost:
-        """The expectation of J when each current has independent Gaussian errors of these sizes."""
-        if not (self.rows.any() if free_phase else self.pull.any()):
-            raise ValueError("the live ports cannot make any part of the target: z^H target is zero")
-        lit, counted = self._grams
-        matrix = balance.shadow_weight * counted
-        matrix += (1 - balance.shadow_weight) * lit
+    def cost(
+        self, balance: Balance, tie: Tie | None, free_phase: bool, gain_error: float, phase_error: float
+    ) -> Cost:
+        """The expectation of J when each current has independent Gaussian errors of these sizes.
+
+        The tie is on the nominal currents, since no design can level out the errors.
+        """
         mean, mean_square = math.exp(-(phase_error**2) / 2), 1 + gain_error**2
-        diagonal = mean_square * (matrix.diagonal().real + _ridge(balance) * self.ridge_scale)
-        matrix *= mean**2
-        np.fill_diagonal(matrix, diagonal)
+        ridge = max(balance.ridge, _LEAST_RIDGE * max(1.0, balance.shadow_weight)) * self.ridge_scale
+        form = self._misfit(balance.shadow_weight, mean**2)
+        shift = (mean_square / mean**2 - 1) * form.diagonal() + mean_square * ridge
+        form = form.plus(None if tie is None else tie.rows, shift)
+        pull = mean * adjoint_times(self.rows, self.weights * self.wanted)
         if not free_phase:
-            return Cost(matrix, mean * self.pull, self.constant)
-        strengths = mean * self.weights * np.abs(self.wanted)
-        return MagnitudeCost(matrix, mean * self.pull, self.constant, self.rows, strengths)
+            return Cost(form, pull, self.constant)
+        return MagnitudeCost(form, pull, self.constant, self.rows, mean * self.weights * np.abs(self.wanted))
 
-    def linear_term(self, currents: Complex, free_phase: bool) -> float:
-        """l in J(a currents) = q a^2 - 2 l a + constant. At a minimum with no limits, q = l."""
-        if free_phase:
-            return float((self.weights * np.abs(self.wanted)) @ np.abs(self.rows @ currents))
-        return float(np.vdot(self.pull, currents).real)
+    def _misfit(self, shadow_weight: float, factor: float) -> Hermitian:
+        """`factor` times the matrix of J's first two terms."""
+        if self.counted_gram is None:
+            weights = factor * self.samples.weights * self.counted * np.where(self.lit, 1, shadow_weight)
+            return Factored(np.sqrt(weights)[:, None] * self.samples.z, np.zeros(self.rows.shape[1]))
+        matrix = factor * shadow_weight * self.counted_gram
+        matrix += factor * (1 - shadow_weight) * self._focus_gram
+        return Dense(matrix)
 
-    def quality(self, currents: Complex) -> Quality:
-        size, wanted = np.abs(self.rows @ currents), np.abs(self.wanted)
-        fitted = wanted * (size @ wanted) / (wanted @ wanted)
-        ripple = np.linalg.norm(size - fitted) / np.linalg.norm(fitted)
-        return Quality(float(ripple), float(size @ size / power(currents).sum()))
+    def fit(self, field: Complex) -> float:
+        """The multiple of the target that best fits the (F,) `field`, phase and all."""
+        return float(np.vdot(self.weights * self.wanted, field).real) / self.constant
+
+    def level(self, field: Complex) -> float:
+        """rms `field` over rms asked."""
+        return float(np.linalg.norm(field) / np.linalg.norm(self.wanted))
+
+    def part_levels(self, field: Complex) -> Real:
+        """The level of each part by rising label; NaN for one with no sample that counts."""
+        levels = np.full(len(self._part_names), np.nan)
+        levels[np.searchsorted(self._part_names, self.parts.names)] = self.parts.levels(field)
+        return levels
+
+    def ripple(self, fields: Complex) -> Real:
+        """How far (..., F) |fields| stray from a multiple of |target|; for a flat one, `Metrics.ripple`."""
+        sizes, unit = np.abs(fields), np.abs(self.wanted) / np.linalg.norm(self.wanted)
+        fitted = sizes @ unit
+        strays = sizes - fitted[..., None] * unit
+        return np.asarray(np.sqrt(np.vecdot(strays, strays)) / np.maximum(fitted, 1e-300))
 
     @cached_property
     def shadow_power(self) -> Real:
@@ -118,10 +157,6 @@ class Focus:
         focus = self.target != 0
         rows = self.rows if focus.sum() == len(self.rows) else self.samples.z[focus]
         return np.maximum(self.samples.column_power - column_power(rows), 0)
-
-
-def _ridge(balance: Balance) -> float:
-    return max(balance.ridge, _LEAST_RIDGE * max(1.0, balance.shadow_weight))
 
 
 def _strength(gram_matrix: Complex) -> float:

@@ -4,17 +4,20 @@ All take z, (O, N), the field at each sample per ampere at each port [ohm/m], an
 field wanted [V/m], where 0 marks shadow. `reference_impedance` [ohm] only sets the power reported.
 """
 
+from __future__ import annotations
+
 from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nearfocus.arrays import Complex
+from nearfocus.arrays import Complex, Real
 
 from . import checks
 from .bound import equal_amplitude_bound
-from .cost import TikhonovCost
-from .linear import cholesky, power, solve_factored, threads_for
+from .cost import Cost
+from .hermitian import Factored, is_wide
+from .linear import adjoint_times, conjugate_gradients, power, threads_for
 from .metrics import PAPER_ALPHA, Split
 from .phases import optimise_phases
 from .solution import Solution, warn_unconverged
@@ -42,7 +45,7 @@ def rlsm(
     split = Split(z, target, PAPER_ALPHA, reference_impedance)
     penalty = np.full(split.z.shape[1], checks.scalar("alpha", alpha, zero=True))
     with threads_for(len(penalty)):
-        currents = _minimum(TikhonovCost(split.z, split.target, penalty))
+        currents = _Tikhonov(split.z, split.target, penalty).minimum()
         metrics = split.metrics(currents)
     return Solution(currents, metrics, metrics.eps1 + float(penalty @ power(currents)))
 
@@ -57,7 +60,7 @@ def srlsm(
     """
     split = Split(z, target, alpha, reference_impedance)
     with threads_for(split.z.shape[1]):
-        currents = _minimum(_eps4(split))
+        currents = _eps4(split).minimum()
         metrics = split.metrics(currents)
     return Solution(currents, metrics, metrics.eps4)
 
@@ -72,43 +75,46 @@ def osrlsm(
     """
     split = Split(z, target, alpha, reference_impedance)
     with threads_for(split.z.shape[1]):
-        cost = _eps4(split)
-        currents, converged, _ = optimise_phases(cost, _start(cost), tolerance=1e-8)
+        eps4 = _eps4(split)
+        currents, converged, _ = optimise_phases(eps4.cost, eps4.start(), tolerance=1e-8)
         metrics = split.metrics(currents)
     if not converged:
         warn_unconverged("osrlsm")
-    return Solution(currents, metrics, metrics.eps4, converged, _bound=partial(_bound, cost))
+    return Solution(
+        currents, metrics, metrics.eps4, converged, _bound=partial(equal_amplitude_bound, eps4.cost)
+    )
 
 
 def _least_squares(rows: Complex, wanted: Complex) -> Complex:
     return np.asarray(np.linalg.lstsq(rows, wanted)[0], dtype=np.complex128)
 
 
-def _eps4(split: Split) -> TikhonovCost:
-    return TikhonovCost(split.z[split.focus], split.target[split.focus], split.penalty)
+class _Tikhonov:
+    """|rows i - wanted|^2 + sum(penalty |i|^2). A short search is over before its matrix could be formed."""
+
+    def __init__(self, rows: Complex, wanted: Complex, penalty: Real) -> None:
+        self.rows, self.wanted, self.penalty = rows, wanted, penalty
+        self.cost = Cost(Factored(rows, penalty), adjoint_times(rows, wanted), float(power(wanted).sum()))
+        self.well_conditioned = np.vdot(rows, rows).real + penalty.sum() < _WORST_CONDITION * penalty.min()
+
+    def minimum(self) -> Complex:
+        if not self.penalty.any():
+            return _least_squares(self.rows, self.wanted)
+        if self.well_conditioned or (is_wide(*self.rows.shape) and self.penalty.all()):
+            return self.cost.form.solve(self.cost.pull)
+        stacked = np.vstack([self.rows, np.diag(np.sqrt(self.penalty))])
+        return _least_squares(stacked, np.concatenate([self.wanted, np.zeros(len(self.penalty))]))
+
+    def start(self) -> Complex:
+        """The minimum, to the few digits that a start needs."""
+        if self.well_conditioned:
+            currents, converged = conjugate_gradients(
+                lambda x: adjoint_times(self.rows, self.rows @ x), self.cost.pull, self.penalty, 1e-4, 40
+            )
+            if converged:
+                return currents
+        return self.minimum()
 
 
-def _well_conditioned(cost: TikhonovCost) -> bool:
-    return bool(
-        np.vdot(cost.rows, cost.rows).real + cost.penalty.sum() < _WORST_CONDITION * cost.penalty.min()
-    )
-
-
-def _minimum(cost: TikhonovCost) -> Complex:
-    if _well_conditioned(cost) and (factor := cholesky(cost.written_out().matrix)) is not None:
-        return solve_factored(factor, cost.pull)
-    stacked = np.vstack([cost.rows, np.diag(np.sqrt(cost.penalty))])
-    return _least_squares(stacked, np.concatenate([cost.wanted, np.zeros(len(cost.penalty))]))
-
-
-def _start(cost: TikhonovCost) -> Complex:
-    """The SRLSM currents, to the few digits that a start needs."""
-    if _well_conditioned(cost) and cost.pull.any():
-        currents, converged = cost.near_minimum(1e-4)
-        if converged:
-            return currents
-    return _minimum(cost)
-
-
-def _bound(cost: TikhonovCost) -> float:
-    return equal_amplitude_bound(cost.written_out())
+def _eps4(split: Split) -> _Tikhonov:
+    return _Tikhonov(split.z[split.focus], split.target[split.focus], split.penalty)

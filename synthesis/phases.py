@@ -3,18 +3,18 @@
 import math
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy
 
 from nearfocus.arrays import Complex, Real
 
-from .cost import Found, Quadratic
+from .cost import Cost, Found
 from .linear import direction, one_thread
 
 MAX_ITERATIONS = 5000
 
 
 def optimise_phases(
-    cost: Quadratic, start: Complex, *, ceiling: float = math.inf, tolerance: float = 1e-10
+    cost: Cost, start: Complex, *, ceiling: float = math.inf, tolerance: float = 1e-10
 ) -> Found:
     """L-BFGS from the phases of `start`, with the best amplitude up to `ceiling` found at each step."""
 
@@ -23,7 +23,7 @@ def optimise_phases(
 
     def cost_and_slope(turns: Real) -> tuple[float, Real]:
         unit = np.exp(1j * (turns * stride))
-        response, pull = cost.times(unit), cost.pull_at(unit)
+        response, pull = cost.form.times(unit), cost.pull_at(unit)
         quadratic, linear = np.vdot(unit, response).real, np.vdot(pull, unit).real
         amplitude = best_amplitude(quadratic, linear)
         slope = (unit.conj() * (amplitude * response - pull)).imag * stride
@@ -37,14 +37,14 @@ def optimise_phases(
     options = {"maxiter": MAX_ITERATIONS, "ftol": tolerance, "gtol": 1e-9}
     with one_thread():
         turns = np.angle(first) / stride
-        result = minimize(cost_and_slope, turns, jac=True, method="L-BFGS-B", options=options)
+        result = scipy.optimize.minimize(cost_and_slope, turns, jac=True, method="L-BFGS-B", options=options)
     # A line search also gives up when rounding hides any further descent.
     converged = result.success or np.abs(result.jac).max() < 1e-5
     return Found(cost.best_multiple(np.exp(1j * result.x * stride), ceiling), bool(converged))
 
 
-def _strides(cost: Quadratic, units: Complex, amplitude: float) -> Real:
+def _strides(cost: Cost, units: Complex, amplitude: float) -> Real:
     """Radians for each unit step: more for a port that the target and the other ports hold only weakly."""
-    hold = np.abs(cost.pull_at(units) - amplitude * (cost.times(units) - cost.diagonal() * units))
+    hold = np.abs(cost.pull_at(units) - amplitude * (cost.form.times(units) - cost.form.diagonal() * units))
     strides: Real = 1 / np.sqrt(hold / (hold.mean() or 1.0) + 0.1)
     return strides

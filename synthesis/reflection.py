@@ -1,5 +1,7 @@
 """What each port sees when all are driven together."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

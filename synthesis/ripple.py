@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from .objective import Balance
-from .solution import InfeasibleError
 
 Design = TypeVar("Design")
 
@@ -16,7 +15,7 @@ _RIDGE_FALLS_BELOW = 4.0**-2
 def darkest_within(
     ripple: float, start: Balance, design: Callable[[Balance], Design], ripple_of: Callable[[Design], float]
 ) -> Design:
-    """The design with the heaviest shadow weight whose ripple is at most `ripple`.
+    """The design with the heaviest shadow weight whose ripple is at most `ripple`, or else the flattest.
 
     Once the shadow hardly counts, the ridge is eased too, which buys flatness with efficiency.
     """
@@ -28,15 +27,13 @@ def darkest_within(
 
     low = high = _DARKEST
     best, reached = attempt(low)
-    least = reached
+    flattest = reached, best
     while reached > ripple:
         if low <= _FLATTEST:
-            raise InfeasibleError(
-                f"ripple = {ripple:g} cannot be had with these options: the least found is {least:.3g}", least
-            )
+            return flattest[1]
         low, high = low / 4, low
         best, reached = attempt(low)
-        least = min(least, reached)
+        flattest = min(flattest, (reached, best), key=lambda pair: pair[0])
     while high > 1.01 * low and reached < 0.998 * ripple:
         middle = math.sqrt(low * high)
         if (trial := attempt(middle))[1] <= ripple:

@@ -1,6 +1,6 @@
 """Send a cost to the searches that suit the feed network and the limits."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
 
 import numpy as np
 
@@ -10,37 +10,31 @@ from .constrained import minimise_within
 from .coordinates import OneAmplitude, Unrestricted
 from .cost import Cost, Found, MagnitudeCost
 from .free_phase import optimise_magnitudes
+from .hardware import Feed
 from .lattice import quantise_phases, quantise_with_amplitudes
 from .limits import Limits
-from .linear import direction, solve_positive
+from .linear import direction
 from .phases import optimise_phases
 from .solution import InfeasibleError
 
 _FEW_PORTS = 32  # up to here local minima are far apart, and restarts cheap
 _RESTARTS = 8
 _GAIN_STEP, _GAIN_STEPS = 4.0, 6
-
-
-@dataclass(frozen=True)
-class Feed:
-    """What the feed network can set."""
-
-    phase_only: bool
-    bits: int | None
+_SPENDING_STEPS = 10
 
 
 class Search:
-    """The minima of one cost on one feed network, with and without limits."""
+    """The minima of one cost on one feed network, with and without limits. `level` rates a focus."""
 
-    def __init__(self, cost: Cost, feed: Feed) -> None:
-        self.cost, self.feed = cost, feed
+    def __init__(self, cost: Cost, feed: Feed, level: Callable[[Complex], float]) -> None:
+        self.cost, self.feed, self.level = cost, feed, level
         self._smooth = self._aligned(self._continuous())
         self.unlimited = self._quantised(Limits(), self._smooth)
         self._latest = self._smooth  # where the next search within limits starts
 
     def within(self, limits: Limits) -> Found:
         """The best currents found that keep to `limits`."""
-        if limits.headroom(self.unlimited.currents) >= 1:
+        if limits.headroom(self.unlimited.currents) >= 1 - 1e-12:
             return self.unlimited
         self._latest = self._continuous_within(limits)
         found = self._quantised(limits, self._latest)
@@ -54,10 +48,10 @@ class Search:
 
         def attempt(gain: float) -> tuple[Found, float]:
             found = self.within(limits.divided(gain))
-            return found, gain * self.cost.level(found.currents)
+            return found, gain * self.level(found.currents)
 
         enough = level * (1 - 1e-9)
-        low = gain = max(gain, level / self.cost.level(self.unlimited.currents)) if level else gain
+        low = gain = max(gain, level / self.level(self.unlimited.currents)) if level else gain
         found, reached = attempt(gain)
         most = at_low = reached
         for _ in range(_GAIN_STEPS):
@@ -84,6 +78,17 @@ class Search:
                 low, at_low = middle, trial[1]
         return found, gain
 
+    def spending(self, norm: float, limits: Limits, gain: float) -> float:
+        """The gain, from `gain` up, at which the currents reach `norm` or the focus stops growing."""
+        reached = 0.0
+        for _ in range(_SPENDING_STEPS):
+            currents = gain * self.within(limits.divided(gain)).currents
+            spent, last, reached = float(np.linalg.norm(currents)) / norm, reached, self.level(currents)
+            if spent > 0.999 or reached < 1.01 * last:
+                break
+            gain *= min(max(spent**-2, 1.1), _GAIN_STEP)
+        return gain
+
     def _aligned(self, found: Found) -> Found:
         """A free target phase leaves the common phase open: take the one nearest the target's own."""
         if not isinstance(self.cost, MagnitudeCost):
@@ -93,11 +98,11 @@ class Search:
 
     def _continuous(self) -> Found:
         cost = self.cost
-        starts = [solve_positive(cost.matrix, cost.pull)]
+        starts = [cost.form.solve(cost.pull)]
         if not self.feed.phase_only:
             return optimise_magnitudes(cost) if isinstance(cost, MagnitudeCost) else Found(starts[0], True)
         if isinstance(cost, MagnitudeCost):
-            fixed = Search(Cost(cost.matrix, cost.pull, cost.constant), Feed(True, None))
+            fixed = Search(Cost(cost.form, cost.pull, cost.constant), Feed(phase_only=True), self.level)
             starts = [fixed.unlimited.currents, optimise_magnitudes(cost).currents]
         if (ports := len(cost.pull)) <= _FEW_PORTS:
             starts += list(np.exp(2j * np.pi * np.random.default_rng(0).random((_RESTARTS, ports))))

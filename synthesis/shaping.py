@@ -1,7 +1,9 @@
 """`shape`: one solver whose options combine, and the trade-off that it moves along."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from __future__ import annotations
+
+from collections.abc import Sequence  # noqa: F401 (with KeepOut, for typing.get_type_hints)
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,35 +11,33 @@ from numpy.typing import ArrayLike
 from nearfocus.arrays import Real
 
 from . import checks
-from .defaults import RIDGE
-from .limits import KeepOut
-from .shaper import OneOffShaper, Shaper
-from .solution import ShapedSolution
+from .designer import Designer
+from .limits import KeepOut  # noqa: F401
+from .linear import threads_for
+from .objective import Balance
+from .options import ShapeOptions, method_takes, takes
+from .solution import ShapedSolution, span
+
+# The default grid of `trade_off`, in multiples of the values that `shape` chooses.
+_RIDGES = np.array([1 / 30, 1 / 6, 1, 20 / 3])
+_SHADOW_WEIGHTS = np.array([0.02, 0.04, 0.1, 0.2, 0.4, 1, 2, 4, 10])
 
 
-def shape(
-    z: ArrayLike,
-    target: ArrayLike,
-    *,
-    weights: ArrayLike = 1.0,
-    dont_care: ArrayLike | None = None,
-    shadow_weight: float | None = None,
-    ridge: float = RIDGE,
-    ripple: float | None = None,
-    free_phase: bool = False,
-    phase_only: bool = False,
-    phase_bits: int | None = None,
-    dead: ArrayLike | None = None,
-    gain_error: float = 0.0,
-    phase_error: float = 0.0,
-    max_current: ArrayLike | None = None,
-    power_budget: float | None = None,
-    keep_out: KeepOut | Sequence[KeepOut] = (),
-    min_level: float = 0.0,
-    match_level: bool = True,
-    s_matrix: ArrayLike | None = None,
-    reference_impedance: float = 50.0,
-) -> ShapedSolution:
+@dataclass(frozen=True)
+class _ShaperCall(ShapeOptions):
+    z: ArrayLike
+
+
+@dataclass(frozen=True)
+class _ShapeCall(_ShaperCall):
+    target: ArrayLike
+    _: KW_ONLY
+    dont_care: ArrayLike | None = None
+    parts: ArrayLike | None = None
+
+
+@takes(_ShapeCall)
+def shape(call: _ShapeCall) -> ShapedSolution:
     """Find currents that light the focus and keep the shadow dark. All options combine.
 
     Minimises, over the currents that the feed network can make,
@@ -47,19 +47,24 @@ def shape(
     where g is trace(G^2) / trace(G) times the median w of the focus, and G = Z^H Z over the samples that
     count. That frees the defaults of units, sample count and array size. Such a fit falls short of its
     target, so the currents are `gain` x, with the gain that brings the focus up to the target when there
-    are no limits. The limits hold for those currents.
+    are no limits. The limits hold for those currents. One more term holds the parts of the focus at one
+    level, so that each gets what it asked for, and all give way alike to a limit.
 
     Args:
         z: (O, N) field at each sample per ampere at each port [ohm/m]. Rows may be of any points and
             polarisations.
-        target: (O,) field wanted [V/m], real or complex; 0 marks shadow.
+        target: (O,) field wanted [V/m]; 0 marks shadow. Real values of 0 or more state no phase. A complex
+            array states its phases, even if all are 0, and so does a real one with a negative value.
+        parts: (O,) whole numbers that label the separate devices or shapes; those of the shadow are not
+            read. By default a few separate points are each a part, and any other focus is one part.
         weights: w, (O,) and 0 or more. Only their ratios matter.
         dont_care: samples left out of J, as an (O,) mask or indices. `guard_band` makes such a mask.
-        shadow_weight: more gives a darker shadow, and more ripple. By default it is 5, halved up to three
-            times while the ripple is above 0.32 or the efficiency more than 0.9 dB under that of `srlsm`.
-        ridge: more gives higher efficiency, and less contrast.
+        shadow_weight: more gives a darker shadow, and more ripple. By default it is chosen, with the ridge,
+            for the most contrast at a ripple of 0.32 and an efficiency 0.9 dB under that of `srlsm`.
+        ridge: more gives higher efficiency, and less contrast. It is 0.3 if only shadow_weight is given.
         ripple: the most allowed; shadow_weight, and if need be ridge, are then chosen to meet it.
-        free_phase: fit |E| alone, and let the phase in the focus fall as it may.
+        free_phase: True fits |E| alone, and False holds the target's phase. By default a stated phase is
+            held; otherwise the phase is uniform if that costs under 1 dB, and is chosen if not.
         phase_only: give all live ports one amplitude.
         phase_bits: keep phases to multiples of 2 pi / 2^bits. Amplitudes stay free unless `phase_only`.
         dead: ports that carry no current, as an (N,) mask or indices from 0. They stay terminated.
@@ -68,41 +73,43 @@ def shape(
         max_current: hard limit on |i| [A]; one number, or (N,).
         power_budget: hard limit on the incident power [W]. With `ridge=0` and `min_level=1` the whole
             budget is spent on contrast, with the focus at the target.
+        spend_budget: make as strong a field of the target's shape as the budget and other limits allow.
         keep_out: hard limits on |E|; one `KeepOut` or a list of them.
         min_level: the fraction of the target that the focus must keep when limits bind. At 0 the focus
             gives way, with a SynthesisWarning once it has lost half its field.
-        match_level: False leaves the gain at 1, for the plain minimiser of J.
+        match_level: False gives the plain minimiser of J: a gain of 1, no phase chosen and no part held.
         s_matrix: (N, N), to report each port's active reflection.
         reference_impedance: Z0 of the sources [ohm].
 
     Returns:
         The currents with their metrics. These count all samples, whatever their weights, as those of the
-        paper's solvers do; with `free_phase`, eps1 and eps4 compare magnitudes.
+        paper's solvers do; eps1 and eps4 compare the field with `reference`.
 
     Raises:
         InfeasibleError: a ValueError, if `min_level` or `ripple` cannot be had. It tells what can.
     """
-    shaper = OneOffShaper(
-        z,
-        weights=weights,
-        shadow_weight=shadow_weight,
-        ridge=ridge,
-        ripple=ripple,
-        free_phase=free_phase,
-        phase_only=phase_only,
-        phase_bits=phase_bits,
-        dead=dead,
-        gain_error=gain_error,
-        phase_error=phase_error,
-        max_current=max_current,
-        power_budget=power_budget,
-        keep_out=keep_out,
-        min_level=min_level,
-        match_level=match_level,
-        s_matrix=s_matrix,
-        reference_impedance=reference_impedance,
-    )
-    return shaper._solve(target, dont_care)
+    return Designer(call.z, call, prepare=False).solve(call.target, call.dont_care, call.parts)
+
+
+class Shaper:
+    """`shape`, prepared for one field matrix and one set of options, to be solved for many targets.
+
+    It takes the options of `shape` and gives the same results. It keeps its own copies of its inputs, and
+    nothing from one target to the next.
+    """
+
+    @method_takes(_ShaperCall)
+    def __init__(self, call: _ShaperCall) -> None:
+        self._designer = Designer(call.z, call, prepare=True)
+
+    def __repr__(self) -> str:
+        return f"<Shaper: {len(self._designer.samples.z)} samples, {len(self._designer.hardware.live)} ports>"
+
+    def solve(
+        self, target: ArrayLike, *, dont_care: ArrayLike | None = None, parts: ArrayLike | None = None
+    ) -> ShapedSolution:
+        """The currents for one (O,) target [V/m]; see `shape`."""
+        return self._designer.solve(target, dont_care, parts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,45 +132,51 @@ class TradeOff:
     ripple: Real
     incident_power: Real
 
+    def __repr__(self) -> str:
+        return (
+            f"<TradeOff: {len(self.ridges)} ridges x {len(self.shadow_weights)} shadow weights, "
+            f"contrast {span(self.contrast_db)} dB>"
+        )
+
 
 def trade_off(
     z: ArrayLike,
     target: ArrayLike,
     *,
-    ridges: ArrayLike = (0.01, 0.05, RIDGE, 2.0),
-    shadow_weights: ArrayLike = (0.1, 0.2, 0.5, 1.0, 2.0, 5.0, 10.0, 20.0, 50.0),
+    ridges: ArrayLike | None = None,
+    shadow_weights: ArrayLike | None = None,
     weights: ArrayLike = 1.0,
     dont_care: ArrayLike | None = None,
-    free_phase: bool = False,
+    parts: ArrayLike | None = None,
+    free_phase: bool | None = None,
     phase_only: bool = False,
     reference_impedance: float = 50.0,
 ) -> TradeOff:
-    """Contrast, efficiency and ripple for every pair of `ridges` and `shadow_weights`; see `shape`."""
-    rows, columns = _axis("ridges", ridges), _axis("shadow_weights", shadow_weights)
-    figures = np.empty((4, len(rows), len(columns)))
-    shaper = Shaper(
-        z,
-        weights=weights,
-        free_phase=free_phase,
-        phase_only=phase_only,
-        reference_impedance=reference_impedance,
+    """Contrast, efficiency and ripple for every pair of `ridges` and `shadow_weights`; see `shape`.
+
+    All points share the phases that `shape` aims at. By default there are 4 ridges and 9 shadow weights,
+    round those that `shape` chooses, and its own result is the point [2, 5].
+    """
+    options = ShapeOptions(
+        weights=weights, free_phase=free_phase, phase_only=phase_only, reference_impedance=reference_impedance
     )
-    for row, column in np.ndindex(len(rows), len(columns)):
-        shaper._set_balance(float(columns[column]), float(rows[row]))
-        metrics = shaper._solve(target, dont_care).metrics
-        if metrics.contrast_db is None:
+    designer = Designer(z, options, prepare=True)
+    with threads_for(len(designer.hardware.live)):
+        aim = designer.aim(target, dont_care, parts)
+        if aim.focus.target.all():
             raise ValueError("target has no shadow samples, so there is no contrast to trade")
-        figures[:, row, column] = (
-            metrics.contrast_db,
-            metrics.efficiency,
-            metrics.ripple,
-            metrics.incident_power,
-        )
+        rows = _axis("ridges", ridges, aim.balance.ridge * _RIDGES)
+        columns = _axis("shadow_weights", shadow_weights, aim.balance.shadow_weight * _SHADOW_WEIGHTS)
+        figures = np.empty((4, len(rows), len(columns)))
+        for row, column in np.ndindex(len(rows), len(columns)):
+            made = designer.solve_at(aim, Balance(float(columns[column]), float(rows[row]))).metrics
+            figures[:, row, column] = made.contrast_db, made.efficiency, made.ripple, made.incident_power
     return TradeOff(rows, columns, *figures)
 
 
-def _axis(name: str, values: ArrayLike) -> Real:
-    axis = np.atleast_1d(checks.non_negative(name, values))
+def _axis(name: str, values: ArrayLike | None, default: Real) -> Real:
+    axis = default if values is None else np.atleast_1d(checks.non_negative(name, values))
     if axis.ndim != 1 or not axis.size:
         raise ValueError(f"{name} must be a list of at least one number, not of shape {axis.shape}")
+    checks.at_most(name, axis.max(), 1e9)
     return axis

@@ -1,18 +1,27 @@
 """What every solver returns."""
 
+from __future__ import annotations
+
+import inspect
 import math
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Literal
 
-from nearfocus.arrays import Complex
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nearfocus.arrays import Complex, Real
 
 from .metrics import Metrics
 
+TargetPhase = Literal["stated", "uniform", "chosen", "free"]
+
 
 class SynthesisWarning(UserWarning):
-    """A solver stopped before it converged, or the limits leave the focus well short of the target."""
+    """A solver stopped before it converged, or its result is far from what was asked."""
 
 
 class InfeasibleError(ValueError):
@@ -34,11 +43,20 @@ class Solution:
         converged: False if an iteration stopped at its limit; a SynthesisWarning says so too.
     """
 
-    currents: Complex = field(repr=False)
+    currents: Complex
     metrics: Metrics
     cost: float
     converged: bool = True
-    _bound: Callable[[], float] | None = field(default=None, repr=False, kw_only=True)
+    _bound: Callable[[], float] | None = field(default=None, kw_only=True)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {', '.join(self._summary())}>"
+
+    def _summary(self) -> list[str]:
+        metrics = self.metrics
+        contrast = [] if metrics.contrast_db is None else [f"contrast {metrics.contrast_db:.1f} dB"]
+        figures = [*contrast, f"ripple {metrics.ripple:.2f}", f"{metrics.incident_power:.3g} W"]
+        return [f"{len(self.currents)} ports", *figures, *([] if self.converged else ["not converged"])]
 
     @cached_property
     def lower_bound(self) -> float | None:
@@ -51,28 +69,56 @@ class Solution:
         return None if self._bound is None else self._bound()
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class ShapedSolution(Solution):
     """What `shape` returns: a Solution whose `cost` is J(currents / gain), and more.
 
     Attributes:
-        level: the multiple of the target that best fits the field in the focus; 1 unless limits bind.
+        level: rms field in the focus over rms asked, on the samples that count.
+        part_levels: the same for each part, by rising label; NaN for one with no sample that counts.
+        target_phase: "stated" by the target or by `free_phase=False`; "uniform" or "chosen" by `shape`,
+            where the target left it open; or "free".
+        reference: (O,) the target with the phases aimed at [V/m], with which eps1 and eps4 compare.
         gain: the factor between the minimiser of J and `currents`.
-        shadow_weight: the one used, which `ripple` may have chosen.
+        shadow_weight: the one used, given or chosen.
         ridge: likewise.
         keep_out_peaks: the largest |E| in each keep-out region [V/m].
         active_reflection: (N,) at each port, NaN where it is not driven; None without `s_matrix`.
     """
 
     level: float
+    part_levels: Real = field(default_factory=lambda: np.ones(1))
+    target_phase: TargetPhase = "stated"
+    reference: Complex = field(default_factory=lambda: np.zeros(0, dtype=np.complex128))
     gain: float
     shadow_weight: float
     ridge: float
     keep_out_peaks: tuple[float, ...]
-    active_reflection: Complex | None = field(repr=False)
+    active_reflection: Complex | None
+
+    @property
+    def worst_level(self) -> float:
+        """The lowest of `part_levels`."""
+        return float(np.nanmin(self.part_levels))
+
+    def _summary(self) -> list[str]:
+        return [*super()._summary(), f"level {span(self.part_levels)}", f"{self.target_phase} phase"]
 
 
-def warn_unconverged(solver: str, stacklevel: int = 3) -> None:
-    """Tell the caller of `solver` that its result is not a minimum."""
-    message = f"{solver} stopped before it converged: the currents are valid, but better ones may exist"
-    warnings.warn(message, SynthesisWarning, stacklevel=stacklevel)
+def span(values: ArrayLike) -> str:
+    """The range of some numbers, for a repr."""
+    array = np.asarray(values, dtype=np.float64)
+    low, high = f"{np.nanmin(array):.3g}", f"{np.nanmax(array):.3g}"
+    return low if low == high else f"{low} to {high}"
+
+
+def warn(message: str) -> None:
+    """A SynthesisWarning that points at the first caller outside this package."""
+    frame, depth = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__package__") == __package__:
+        frame, depth = frame.f_back, depth + 1
+    warnings.warn(message, SynthesisWarning, stacklevel=depth)
+
+
+def warn_unconverged(solver: str) -> None:
+    warn(f"{solver} stopped before it converged: the currents are valid, but better ones may exist")

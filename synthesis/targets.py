@@ -1,5 +1,7 @@
 """The benchmark targets, and guard bands round any target."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 
 import numpy as np

@@ -1,5 +1,7 @@
 """What random errors in the feed network do to a solution (section V of the paper)."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +12,7 @@ from nearfocus.arrays import Complex, Real
 from . import checks
 from .linear import column_power, power, threads_for
 from .metrics import PAPER_ALPHA, Split
+from .solution import span
 
 MAX_TRIALS = 1_000_000
 _BLOCK_TRIALS = 256
@@ -36,6 +39,13 @@ class ToleranceAnalysis:
     errors: Real
     expected: Real
     contrast_db: Real | None
+
+    def __repr__(self) -> str:
+        levels, trials = self.errors.shape
+        return (
+            f"<ToleranceAnalysis: {levels} levels of {trials} trials, "
+            f"error {self.nominal:.3g} undisturbed and {span(self.expected)} expected>"
+        )
 
     @property
     def growth(self) -> Real:

@@ -13,9 +13,9 @@ def documented_cost(z, target, shadow_weight, *, ridge=0.3, weights=1.0):
     return rows, np.concatenate([root * target, np.zeros(z.shape[1])])
 
 
-def cost_at_best_gain(z, target, currents, shadow_weight):
-    """The least J of any real multiple of `currents`."""
-    rows, wanted = documented_cost(z, target, shadow_weight)
+def cost_at_best_gain(z, solution, currents):
+    """The least J of any real multiple of `currents`, for the target and the balance of `solution`."""
+    rows, wanted = documented_cost(z, solution.reference, solution.shadow_weight, ridge=solution.ridge)
     made = rows @ currents
     return np.linalg.norm(wanted) ** 2 - np.vdot(wanted, made).real ** 2 / np.linalg.norm(made) ** 2
 

@@ -3,8 +3,21 @@ from functools import partial
 import numpy as np
 import pytest
 
-from nearfocus.synthesis import KeepOut, Shaper, lsm, osrlsm, rlsm, shape, srlsm, trade_off
+from nearfocus.synthesis import (
+    KeepOut,
+    Shaper,
+    conjugate_phase,
+    lsm,
+    max_efficiency,
+    osrlsm,
+    rlsm,
+    shape,
+    srlsm,
+    trade_off,
+)
 from support.analytic_arrays import random_problem
+
+pytestmark = pytest.mark.filterwarnings("ignore:the array cannot follow")  # a random target
 
 Z, TARGET = random_problem(0)
 SHAPES = {
@@ -17,6 +30,7 @@ SHAPES = {
     "bits_and_amplitudes": partial(shape, phase_bits=2),
     "capped": partial(shape, max_current=0.05, min_level=1e-6),
 }
+SHAPES |= {"conjugate_phase": conjugate_phase, "max_efficiency": max_efficiency}
 SOLVERS = {"lsm": lsm, "rlsm": rlsm, "srlsm": srlsm, "osrlsm": osrlsm} | SHAPES
 
 
@@ -26,7 +40,7 @@ def spoilt(values, place, value):
     return copy
 
 
-@pytest.mark.parametrize("solver", ["lsm", "rlsm", "srlsm", "osrlsm", "shape", "prepared"])
+@pytest.mark.parametrize("solver", ["lsm", "rlsm", "srlsm", "osrlsm", "shape", "prepared", "max_efficiency"])
 @pytest.mark.parametrize(
     ("z", "target", "cause"),
     [
@@ -77,6 +91,10 @@ def test_a_bad_problem_is_named(solver, z, target, cause):
         ({"keep_out": KeepOut(Z.T, 1)}, r"keep_out\[0\].z must have shape \(points, 3, 8\)"),
         ({"keep_out": KeepOut(Z, 0, name="head")}, "keep_out 'head'.limit must be above 0"),
         ({"keep_out": KeepOut(spoilt(Z, (1, 1), np.nan), 1)}, r"keep_out\[0\].z\[1, 1\] is"),
+        ({"free_phase": "auto"}, "free_phase must be True or False"),
+        ({"parts": np.ones(40)}, "parts must be 40 whole numbers, one for each row of z, not float64"),
+        ({"parts": [1, 2]}, "parts must be 40 whole numbers"),
+        ({"spend_budget": True}, "spend_budget needs a power_budget"),
         ({"s_matrix": np.eye(7)}, r"s_matrix must have shape \(8, 8\)"),
     ],
 )

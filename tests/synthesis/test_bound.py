@@ -84,5 +84,6 @@ def test_the_gap_is_small_at_full_size(paper_array):
 
 
 @pytest.mark.parametrize("options", [{}, {"phase_bits": 2}, {"phase_only": True, "free_phase": True}])
+@pytest.mark.filterwarnings("ignore:the array cannot follow")
 def test_there_is_no_bound_where_the_problem_is_of_another_kind(options):
     assert shape(*random_problem(0), **options).lower_bound is None

@@ -9,6 +9,7 @@ from support.analytic_arrays import random_complex, random_problem
 from support.synthesis_reference import documented_cost
 
 PORTS = 8
+pytestmark = pytest.mark.filterwarnings("ignore:the array cannot follow")  # random targets
 
 
 def constraints(x, max_current=None, power_budget=None, keep_out=()):

@@ -29,10 +29,8 @@ def test_the_lattice_with_free_amplitudes_beats_rounding(small, bits):
     solution = shape(z, target, phase_bits=bits)
     simple = rounded(shape(z, target).currents, bits)
     np.testing.assert_allclose(rounded(solution.currents, bits), solution.currents, atol=1e-12)
-    assert solution.cost == pytest.approx(
-        cost_at_best_gain(z, target, solution.currents, solution.shadow_weight)
-    )
-    assert solution.cost < cost_at_best_gain(z, target, simple, solution.shadow_weight)
+    assert solution.cost == pytest.approx(cost_at_best_gain(z, solution, solution.currents))
+    assert solution.cost < cost_at_best_gain(z, solution, simple)
 
 
 def test_a_design_for_dead_ports_beats_switching_them_off(small):
@@ -86,6 +84,7 @@ def test_active_reflection_of_two_coupled_ports():
     np.testing.assert_allclose(active_reflection(s, [1, 2j, 0]), [-0.3, 0.4, np.nan])
 
 
+@pytest.mark.filterwarnings("ignore:the array cannot follow")
 def test_shape_reports_the_reflections_of_its_own_currents():
     z, target = random_problem(0)
     s = 0.1 * random_complex(np.random.default_rng(1), 8, 8)
@@ -150,7 +149,7 @@ def test_min_level_holds_the_focus_up_under_a_limit(small, phase_only):
     options = {"keep_out": KeepOut(small.head, limit), "phase_only": phase_only}
     assert shape(small.z, small.target, **options).level < 0.98
     held = shape(small.z, small.target, min_level=1, **options).currents
-    assert (small.z @ held)[small.target != 0].mean().real == pytest.approx(1, abs=2e-3)
+    assert np.mean(abs(small.z @ held)[small.target != 0] ** 2) ** 0.5 == pytest.approx(1, abs=2e-3)
     assert peak(small.head, held) <= limit * (1 + 1e-9)
 
 

@@ -15,6 +15,7 @@ from nearfocus.synthesis import (
 )
 from support.analytic_arrays import AnalyticArray, ball, disc_positions, grid_positions, other_shapes, table
 from support.synthesis_reference import cost_at_best_gain, rounded
+from support.synthesis_scenes import random_parts
 
 TARGETS = [benchmark_target(name)[1] for name in BENCHMARK_TARGETS]
 OTHER_ARRAYS = {
@@ -40,7 +41,17 @@ def margins(z, targets, phase_only):
 def test_margins_on_the_benchmark_targets(paper_array, phase_only, efficiency_lost):
     contrast, efficiency, ripple = margins(paper_array.z, TARGETS, phase_only)
     assert contrast.min() >= 3
-    assert contrast.mean() >= 5
+    assert contrast.mean() >= 5.5
+    assert efficiency.min() >= -efficiency_lost
+    assert ripple.max() <= 0.33
+
+
+@pytest.mark.parametrize(("phase_only", "efficiency_lost"), [(False, 1), (True, 3)])
+def test_margins_on_random_shapes_of_several_parts(paper_array, phase_only, efficiency_lost):
+    targets = [1.0 * (random_parts(benchmark_target("ring")[0], seed) > 0) for seed in range(100, 112)]
+    contrast, efficiency, ripple = margins(paper_array.z, targets, phase_only)
+    assert contrast.min() >= 3
+    assert contrast.mean() >= 5.5
     assert efficiency.min() >= -efficiency_lost
     assert ripple.max() <= 0.33
 
@@ -87,6 +98,7 @@ def test_doubling_every_element_halves_its_current(small):
     np.testing.assert_allclose(shape(np.tile(small.z, 2), small.target).currents, np.tile(single, 2) / 2)
 
 
+@pytest.mark.filterwarnings("ignore:the array cannot follow")
 def test_the_focus_is_brought_to_the_target(small):
     target = 3 * np.exp(0.7j) * small.target
     field = small.z @ shape(small.z, target).currents
@@ -117,11 +129,12 @@ def test_free_phase_lowers_the_cost_on_every_benchmark(paper_array, phase_only):
     for target in TARGETS:
         fixed, free = (
             shape(paper_array.z, target, shadow_weight=5, phase_only=phase_only, free_phase=free)
-            for free in (False, True)
+            for free in (None, True)
         )
         assert free.cost < fixed.cost
 
 
+@pytest.mark.filterwarnings("ignore:the array cannot follow")
 def test_free_phase_makes_a_target_whose_own_phases_are_hopeless(small):
     scrambled = small.target * np.exp(2j * np.pi * np.random.default_rng(0).random(len(small.z)))
     free = shape(small.z, scrambled, free_phase=True, shadow_weight=2).metrics
@@ -135,7 +148,7 @@ def test_the_lattice_search_beats_rounding_on_every_benchmark(paper_array, bits)
     for target in TARGETS:
         simple = rounded(shape(z, target, phase_only=True).currents, bits)
         searched = shape(z, target, phase_only=True, phase_bits=bits)
-        assert searched.cost < cost_at_best_gain(z, target, simple, searched.shadow_weight)
+        assert searched.cost < cost_at_best_gain(z, searched, simple)
         contrast_gained += searched.metrics.contrast_db - evaluate(z, target, simple).contrast_db
     assert contrast_gained / len(TARGETS) > 0.1
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from nearfocus.synthesis import InfeasibleError, shape, trade_off
+from nearfocus.synthesis import InfeasibleError, lsm, shape, trade_off
 
 
 def test_shadow_weight_buys_contrast_and_ridge_buys_efficiency(small):
@@ -30,6 +30,26 @@ def test_a_ripple_picks_its_point(small, options):
     np.testing.assert_allclose(again.currents, flat.currents)
 
 
+@pytest.mark.parametrize("options", [{}, {"phase_only": True}])
+def test_the_default_design_is_a_point_of_the_default_curves(small, options):
+    parts = 1 * (small.points[:, 0] > 0)
+    target = small.target * (1 + parts)
+    solution = shape(small.z, target, parts=parts, **options)
+    curves = trade_off(small.z, target, parts=parts, **options)
+    assert solution.target_phase == "chosen"
+    assert (curves.ridges[2], curves.shadow_weights[5]) == (solution.ridge, solution.shadow_weight)
+    assert curves.contrast_db[2, 5] == pytest.approx(solution.metrics.contrast_db, abs=1e-3)
+    assert curves.efficiency[2, 5] == pytest.approx(solution.metrics.efficiency, rel=1e-3)
+
+
+def test_a_ripple_that_least_squares_has_is_never_refused(small):
+    least = lsm(small.z, small.target).metrics
+    for options in ({}, {"power_budget": 1e-6, "min_level": 1e-9}):
+        metrics = shape(small.z, small.target, ripple=1.001 * least.ripple, **options).metrics
+        assert metrics.ripple <= 1.001 * least.ripple
+        assert metrics.incident_power <= options.get("power_budget", least.incident_power) * (1 + 1e-9)
+
+
 def test_a_ripple_out_of_reach_tells_the_least(small):
     with pytest.raises(InfeasibleError, match="the least found is") as refusal:
         shape(small.z, small.target, ripple=1e-6)
@@ -49,5 +69,5 @@ def test_a_budget_under_that_of_conjugate_focusing_is_refused(small):
     pull = small.z.conj().T @ small.target
     least = 50 / 8 * (small.target.sum() / np.linalg.norm(pull)) ** 2
     with pytest.raises(InfeasibleError, match="power_budget cannot be met") as refusal:
-        shape(small.z, small.target, power_budget=least / 4, min_level=1)
+        shape(small.z, small.target, power_budget=least / 4, min_level=1, free_phase=False)
     assert refusal.value.best == pytest.approx(0.5, rel=1e-3)
