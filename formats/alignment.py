@@ -81,10 +81,7 @@ def _samples(ports: Sequence[Port]) -> list[tuple[Complex, Complex]]:
 
 
 def _coefficients(port: Port) -> Complex:
-    if not isinstance(port.field, Gridded):
-        return port.field
-    grid, fields = port.field.grid, port.field.fields
-    return project(grid, fields[:1], fields[1:], min(grid.order, MAX_ORDER - 4))
+    return port.field.coefficients() if isinstance(port.field, Gridded) else port.field
 
 
 def _own_kr(port: Port, spectrum: Real) -> float:

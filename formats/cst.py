@@ -1,14 +1,26 @@
 """CST far-field sources (.ffs) and ASCII exports."""
 
+import math
 import re
+from typing import Literal
 
 import numpy as np
 
-from .blocks import Block, PatternSamples
+from nearfocus import units
+from nearfocus.constants import FREE_SPACE_IMPEDANCE
+
+from .blocks import AMPLITUDE_ONLY, AZIMUTH_ELEVATION, Block, PatternSamples, from_ludwig_3
 from .lines import Lines, fields
 
 _COLUMN = re.compile(r"([^\[\]]+)\[([^\]]*)\]")
-_UNITS = {"v": False, "v/m": True}  # whether the field is given at a distance
+_SPHERICAL = ["abs(theta)", "phase(theta)", "abs(phi)", "phase(phi)"]
+_LUDWIG_3 = ["abs(horiz)", "phase(horiz)", "abs(verti)", "phase(verti)"]
+# Gain, like directivity, gives the pattern's shape but not its share of the incident power.
+_GAINS: dict[str, Literal["realised gain", "directivity"]] = {
+    "abs(grlz)": "realised gain",
+    "abs(dir.)": "directivity",
+    "abs(gain)": "directivity",
+}
 
 
 def read_ffs(lines: Lines) -> list[Block]:
@@ -53,18 +65,24 @@ def read_cst_text(lines: Lines) -> list[Block]:
     heading = re.sub(r'[\s,;"]', "", lines.take().lower())
     columns = _COLUMN.findall(heading)
     names = [name for name, _ in columns]
+    if heading.startswith(("elev", "azim", "alpha", "epsi")):
+        raise lines.error(AZIMUTH_ELEVATION)
+    if not any(name.startswith("phase") for name in names) and lines:
+        raise lines.error(f"{AMPLITUDE_ONLY}; export the 3D far field, or a far-field source (.ffs)")
     if names[:2] != ["theta", "phi"] or len(columns) < 7:
         raise lines.error("expected the columns theta, phi, total, then magnitude and phase twice")
-    unit = re.sub(r"[()]", "", columns[3][1])
-    if unit.removeprefix("db") not in _UNITS:
+    in_decibels, unit = columns[3][1].startswith("db"), re.sub(r"^db|[()]", "", columns[3][1])
+    gain = _GAINS.get(names[2]) if unit in ("", "i") else None
+    field = next((kind for kind in (units.VOLTAGE, units.FIELD) if unit in kind), None)
+    if not (gain or field):
         raise lines.error(
-            f'"{names[2]}" in [{columns[2][1]}] gives no absolute field; export the E-pattern [V] or '
-            "E-field [V/m], or a far-field source (.ffs)"
+            f'"{names[2]}" in [{columns[2][1]}] gives no absolute field; export the E-pattern [V], the '
+            "E-field [V/m], the realised gain, or a far-field source (.ffs)"
         )
-    if names[3:7] != ["abs(theta)", "phase(theta)", "abs(phi)", "phase(phi)"]:
+    if names[3:7] not in (_SPHERICAL, _LUDWIG_3):
         raise lines.error(
             f"the components are {names[3]} and {names[5]}, whose basis the file does not give; "
-            "export linear theta and phi components"
+            "export linear theta and phi components, or Ludwig-3 horizontal and vertical ones"
         )
     if not all(columns[place][1].startswith("deg") for place in (0, 1, 4, 6)):
         raise lines.error("angles and phases must be in degrees")
@@ -74,8 +92,18 @@ def read_cst_text(lines: Lines) -> list[Block]:
         raise lines.error("the file ends after its heading; is it cut off?")
     where = lines.where(1)
     rows = lines.table(lines.remaining, len(columns))
-    sizes = 10 ** (rows[:, [3, 5]] / 20) if unit.startswith("db") else rows[:, [3, 5]]
-    e_theta, e_phi = (sizes * np.exp(1j * np.radians(rows[:, [4, 6]]))).T
-    samples = PatternSamples(rows[:, 0], rows[:, 1], e_theta, e_phi)
+    sizes = 10 ** (np.minimum(rows[:, [3, 5]], 1000) / 20) if in_decibels else rows[:, [3, 5]]
+    if sizes.min() < 0:
+        raise ValueError(f"{where}: the magnitudes are headed as linear, but some are negative")
+    if field:
+        sizes = sizes * field.scale(unit)
+    else:
+        sizes = (sizes if in_decibels else np.sqrt(sizes)) * math.sqrt(FREE_SPACE_IMPEDANCE / (2 * math.pi))
+    first, second = (sizes * np.exp(1j * np.radians(rows[:, [4, 6]]))).T
+    if names[3:7] == _LUDWIG_3:
+        first, second = from_ludwig_3(rows[:, 1], first, second)
+    samples = PatternSamples(rows[:, 0], rows[:, 1], first, second)
     where += f" to {lines.where().rpartition(' ')[2]}"  # no count is given, so a cut shows only as a gap
-    return [Block(where, samples, wave_ports=True, at_distance=_UNITS[unit.removeprefix("db")])]
+    return [
+        Block(where, samples, wave_ports=True, at_distance=field is units.FIELD, quantity=gain or "field")
+    ]

@@ -5,9 +5,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from . import cst, feko, hfss, indexes, nec, ticra_cut, ticra_sph
-from .blocks import Block
+from . import cst, feko, hfss, hfss_report, indexes, nec, openems, ticra_cut, ticra_sph
+from .blocks import AMPLITUDE_ONLY, Block
 from .lines import Lines, numbers_in
+from .touchstone import is_touchstone
+
+_ANGLES = r"(theta|elev\.?|azim\.?|alpha|epsi\.?)"  # that start a CST text export
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,13 @@ class Format:
     read: Callable[[Lines], list[Block] | indexes.Index]
 
 
+def _refusal(cause: str) -> Callable[[Lines], list[Block]]:
+    def refuse(lines: Lines) -> list[Block]:
+        raise lines.error(cause)
+
+    return refuse
+
+
 _FFD = Format("an HFSS far field", ".ffd", None, hfss.read_ffd)
 _CUT = Format("a TICRA cut file", ".cut", None, ticra_cut.read_cut)
 _SPH = Format("a TICRA spherical-wave file", ".sph", None, ticra_sph.read_sph)
@@ -29,21 +39,41 @@ _FORMATS = (
     _SPH,
     Format("a CST far-field source", ".ffs", r"// *cst farfield|(farfield|multipoles)$", cst.read_ffs),
     Format("a Feko field file", ".ffe", r"## *file type", feko.read_ffe),
-    Format("a CST text export", None, r'"?theta *\[', cst.read_cst_text),
+    Format("a CST text export", None, rf'"?{_ANGLES} *\[.*abs *\(|"?theta *\[deg\.', cst.read_cst_text),
+    Format(
+        "an HFSS report",
+        None,
+        r"(?![!#*/]).*\b(theta|phi|az|el) *(\[(deg|rad)\]|=')",
+        hfss_report.read_report,
+    ),
     Format("a NEC-2 listing", None, r"[|* ]*numerical electromagnetics code", nec.read_nec),
     Format("an HFSS text index", None, r"# *header begin|source[ _]*name", indexes.read_text_index),
     Format("an HFSS XML index", ".xml", r"<\?xml|<metadata", indexes.read_xml_index),
     Format("a PyAEDT index", ".json", r"\{", indexes.read_json_index),
+    Format(
+        "a pair of cuts",
+        None,
+        r"(horizontal|vertical)[\s,]+\d+$|patcut:",
+        _refusal(f"these are cuts for radio planning: {AMPLITUDE_ONLY}, over the whole sphere"),
+    ),
+    Format(
+        "a TICRA grid",
+        None,
+        r"\+{4}$",
+        _refusal("a TICRA grid (.grd) is not read; export cuts or a .sph file"),
+    ),
 )
 _LINES_SEARCHED = 12
 
 
 def read_file(path: Path) -> tuple[str, list[Block] | indexes.Index]:
     """The name of the file's format, and its contents."""
-    if re.fullmatch(r"\.(s\d+p|ts)", path.suffix.lower()):
+    if is_touchstone(path):
         raise ValueError(
             f"{path}: a Touchstone file holds no patterns; give it with --touchstone beside the pattern files"
         )
+    if openems.is_hdf5(path):
+        return "openEMS far field", openems.read_nf2ff(path)
     lines = Lines(path)
     labelled = next((known for known in _FORMATS if known.suffix == path.suffix.lower()), None)
     line, seen = _recognise(lines)
@@ -56,8 +86,9 @@ def read_file(path: Path) -> tuple[str, list[Block] | indexes.Index]:
     if chosen is None:
         line, text = lines.head(1)[0]
         raise ValueError(
-            f'{path}, line {line}: "{text:.40}" starts no far-field format that nearfocus reads: HFSS .ffd '
-            "or its index, CST .ffs or text export, Feko .ffe, TICRA .cut or .sph, NEC-2 output"
+            f'{path}, line {line}: "{text:.40}" starts no far-field format that nearfocus reads: HFSS .ffd, '
+            "its index or a report, CST .ffs or text export, Feko .ffe, TICRA .cut or .sph, NEC-2 output, "
+            "openEMS's nf2ff.h5"
         )
     contents = chosen.read(lines)
     lines.check_last_number()

@@ -8,15 +8,19 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from nearfocus import units
-from nearfocus.arrays import Complex, Real
+from nearfocus.arrays import Complex, Real, real_array
 
 from .blocks import Block, WireRun, option
+from .selection import Port
+from .sphere import Gridded
 
 TERMINATIONS = ("matched", "short", "open")
 
 _DRIVES = {"W": units.POWER, "V": units.VOLTAGE, "A": units.CURRENT}
+_USUAL_DISTANCE = 1.0  # [m], CST's default
 _SUITED = {"W": ("matched",), "V": ("matched", "short"), "A": ("matched", "open")}
 
 
@@ -60,9 +64,14 @@ def stated_weights(
 
 def _drives(blocks: Sequence[Block], drive: str | None) -> tuple[Real, str]:
     size, unit = (None, "W") if drive is None else parse_drive(drive)
-    sizes = []
+    sizes: list[float | None] = []
     for block in blocks:
         stated = block.incident_power
+        if block.quantity != "field":  # any incident power gives the same gain
+            if unit != "W":
+                raise ValueError(f"{block.where}: a gain needs no {option('drive')}; leave it out")
+            sizes.append(1.0)
+            continue
         if stated is not None and stated < 0:
             raise ValueError(f"{block.where}: the incident power is given as {stated:g} W")
         if stated and size and not (unit == "W" and math.isclose(size, stated, rel_tol=1e-3)):
@@ -77,6 +86,48 @@ def _drives(blocks: Sequence[Block], drive: str | None) -> tuple[Real, str]:
             )
         sizes.append(stated or size)
     return np.array(sizes, dtype=float), unit
+
+
+def level_factors(
+    ports: Sequence[Port], k: float, distance: float | None, efficiency: ArrayLike | None
+) -> Complex:
+    """(N,): what takes the numbers in each file to F = r E exp(jkr)."""
+    if distance is not None and all(not p.block.at_distance and p.block.quantity == "field" for p in ports):
+        raise ValueError(f"{option('distance')} is only for CST text exports in V/m or dBi; leave it out")
+    factors = np.ones(len(ports), dtype=complex)
+    for n, (port, share) in enumerate(zip(ports, _efficiencies(ports, efficiency), strict=True)):
+        block = port.block
+        if block.at_distance:
+            if distance is None:
+                raise ValueError(
+                    f"{block.where}: the field is in V/m at a reference distance that the file does not "
+                    f"give; give {option('distance')}"
+                )
+            factors[n] = distance * np.exp(1j * k * distance)
+        elif block.quantity != "field":  # the distance only turns the phase of all ports alike
+            factors[n] = np.exp(1j * k * (distance or _USUAL_DISTANCE))
+        if block.quantity == "directivity" and isinstance(port.field, Gridded):
+            factors[n] *= math.sqrt(share / (port.field.power() or 1.0))
+    return factors
+
+
+def _efficiencies(ports: Sequence[Port], efficiency: ArrayLike | None) -> Real:
+    shapes = [port.block for port in ports if port.block.quantity == "directivity"]
+    if efficiency is None:
+        if shapes:
+            raise ValueError(
+                f"{shapes[0].where}: directivity and gain do not say how much of the incident power is "
+                f"radiated; give {option('efficiency')}, the port's total efficiency, or export realised gain"
+            )
+        return np.ones(len(ports))
+    if not shapes:
+        raise ValueError(f"{option('efficiency')} is only for exports of directivity or gain; leave it out")
+    shares = real_array(np.ravel(efficiency), "efficiency", ("N",))
+    if shares.size not in (1, len(ports)) or not ((shares > 0) & (shares <= 1)).all():
+        raise ValueError(
+            f"{option('efficiency')} must be above 0 and at most 1, for all patterns or for each"
+        )
+    return np.resize(shares, len(ports))
 
 
 def wire_weights(

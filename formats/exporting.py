@@ -15,10 +15,11 @@ from .ticra_sph import write_sph
 from .touchstone import write_touchstone
 
 _INCIDENT_POWER = 1.0  # [W]
+_FAR = 1000  # radii
 
 
 def write_patterns(folder: PathLike, model: ArrayModel, *, format: str = "ffd") -> Path:
-    """Write each port's far field for 1 W incident, about the model's origin, as HFSS "ffd" or TICRA "sph".
+    """Write each port's far field for 1 W incident, about the model's centre, as HFSS "ffd" or TICRA "sph".
 
     Beside them go the S-matrix, if known, and an HFSS XML index, which `read_patterns` takes.
 
@@ -40,19 +41,35 @@ def write_patterns(folder: PathLike, model: ArrayModel, *, format: str = "ffd") 
     touchstone = None if model.s_matrix is None else home / f"array.s{model.ports}p"
     if touchstone:
         write_touchstone(touchstone, model)
-    radiated = patterns.radiated_power() * current**2
+    radiated = patterns.radiated_power() * current**2 * (1 if model.ground is None else 0.5)
+    reflected = (
+        np.zeros(model.ports) if model.s_matrix is None else np.sum(np.abs(model.s_matrix) ** 2, axis=0)
+    )
     entries = [
         Entry(
             name,
             path,
-            np.zeros(3),
+            model.centre,
             None if model.positions is None else model.positions[n],
             {model.frequency: _INCIDENT_POWER},
             {model.frequency: radiated[n]},
+            {model.frequency: _INCIDENT_POWER * (1 - reflected[n])},
         )
         for n, (name, path) in enumerate(zip(model.port_names, paths, strict=True))
     ]
-    write_xml_index(index, Index(entries, touchstone, model.radius, model.reference_impedance, model.coupled))
+    # The files are smooth whatever error the model has, so the index carries it.
+    far = model.centre + np.array([[0, 0, _FAR * (model.radius + model.wavelength)]])
+    whole = Index(
+        entries,
+        touchstone,
+        model.radius,
+        model.reference_impedance,
+        model.coupled,
+        round(float(model.estimated_error_db(far)[0]), 1),
+        model.ground,
+        model.outline,
+    )
+    write_xml_index(index, whole)
     return index
 
 

@@ -35,7 +35,7 @@ def read_ffd(lines: Lines) -> list[Block]:
 def write_ffd(path: Path, frequency: float, theta: Real, phi: Real, e_theta: Complex, e_phi: Complex) -> None:
     """Write fields (T, P) [V] on an equiangular grid [rad]."""
     axes = "".join(f"{np.degrees(a[0]):.12g} {np.degrees(a[-1]):.12g} {a.size}\n" for a in (theta, phi))
-    header = f"{axes}Frequencies 1\nFrequency {frequency:.15e}"
+    header = f"{axes}Frequencies 1\nFrequency {frequency:.14e}"
     rows = np.column_stack([e_theta.ravel(), e_phi.ravel()]).view(float)
     with replacing(path) as scratch:
         np.savetxt(scratch, rows, fmt="%.12e", header=header, comments="")

@@ -14,7 +14,9 @@ import numpy as np
 from nearfocus import units
 from nearfocus.arrays import Real
 from nearfocus.files import replacing
+from nearfocus.transform import Outline
 
+from .blocks import AZIMUTH_ELEVATION
 from .lines import Lines, fields, number, numbers_in
 
 _XML_FORBIDS = re.compile(r"[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -31,6 +33,7 @@ class Entry:
     position: Real | None = None  # [m]
     incident_power: Mapping[float, float] = field(default_factory=dict)
     radiated_power: Mapping[float, float] = field(default_factory=dict)
+    accepted_power: Mapping[float, float] = field(default_factory=dict)  # only written
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +45,9 @@ class Index:
     radius: float | None = None  # [m]
     reference_impedance: float | None = None  # [ohm]
     coupled: bool = True
+    error_db: float | None = None  # that the patterns are known to have
+    ground: float | None = None  # [m], the height of an infinite ground whose image they hold
+    outline: Outline | None = None
 
 
 def read_text_index(lines: Lines) -> Index:
@@ -50,7 +56,7 @@ def read_text_index(lines: Lines) -> Index:
     while not re.match(r"source[\s_]*name", lines.peek(), re.IGNORECASE):
         setting = lines.take('the heading "Source Name"').lower()
         if setting in ("azoverel", "eloveraz"):
-            raise lines.error("the patterns are on an azimuth-elevation grid; export them as Theta-Phi")
+            raise lines.error(AZIMUTH_ELEVATION)
         if setting == "true":
             raise lines.error("the patterns are binary; export them as text")
     lines.take()
@@ -109,7 +115,16 @@ def read_xml_index(lines: Lines) -> Index:
     )
     if version > _VERSION:
         raise ValueError(f"{lines.path}: the index has format version {version:g}; upgrade nearfocus")
-    return Index(entries, touchstone, radius, impedance, own.get("coupled", "").lower() != "false")
+    error_db, ground = (
+        _number(own.get(key), f"{lines.path}, Nearfocus {key}") if key in own.attrib else None
+        for key in ("error", "ground")
+    )
+    coupled = own.get("coupled", "").lower() != "false"
+    outline = None
+    if "low" in own.attrib:
+        low, high = (_point(own.get(key), f"{lines.path}, Nearfocus {key}") for key in ("low", "high"))
+        outline = Outline(low, high, own.get("round", "").lower() == "true")
+    return Index(entries, touchstone, radius, impedance, coupled, error_db, ground, outline)
 
 
 def read_json_index(lines: Lines) -> Index:
@@ -140,21 +155,33 @@ def write_xml_index(path: Path, index: Index) -> None:
         add(source, "Filename").text = entry.path.name
         for tag, point in (("PortLocation", entry.position), ("ReferenceLocation", entry.origin)):
             if point is not None:
-                add(source, tag).text = ",".join(map(repr, point.tolist()))
+                add(source, tag).text = _listed(point.tolist())
         powers = add(source, "PowerInfo")
         for frequency, incident in entry.incident_power.items():
-            power = add(powers, "Power", Freq=f"{frequency / 1e9:.15g}GHz")
+            power = add(
+                powers, "Power", Freq=f"{frequency:.15g}Hz"
+            )  # PyAEDT needs the very number of the .ffd
             add(power, "IncidentPower").text = f"{incident:.9g}"
+            add(power, "AcceptedPower").text = f"{entry.accepted_power[frequency]:.9g}"
             add(power, "RadiatedPower").text = f"{entry.radiated_power[frequency]:.9g}"
     if index.touchstone:
         add(add(root, "TouchstoneInfo"), "Filename").text = index.touchstone.name
-    own = {"version": _VERSION, "radius": index.radius, "impedance": index.reference_impedance}
-    add(
-        root, "Nearfocus", {key: str(value) for key, value in own.items()}, coupled=str(index.coupled).lower()
-    )
+    own: dict[str, object] = {
+        "version": _VERSION,
+        "radius": index.radius,
+        "impedance": index.reference_impedance,
+    }
+    own |= {"coupled": index.coupled, "error": index.error_db, "ground": index.ground}
+    if outline := index.outline:
+        own |= {"low": _listed(outline.low), "high": _listed(outline.high), "round": outline.round}
+    add(root, "Nearfocus", {key: str(value).lower() for key, value in own.items() if value is not None})
     ElementTree.indent(root)
     with replacing(path) as scratch:
         ElementTree.ElementTree(root).write(scratch, encoding="utf-8")
+
+
+def _listed(point: Sequence[float]) -> str:
+    return ",".join(map(repr, point))
 
 
 def _entry(index: Path, name: str, source: Mapping[str, Any]) -> Entry:

@@ -1,4 +1,4 @@
-"""The output listing of NEC-2."""
+"""The output listing of NEC-2, as the original, nec2c and nec2++ print it."""
 
 import math
 import re
@@ -13,7 +13,7 @@ from .lines import Lines, number
 
 _NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:E[-+]?\d+)?")  # columns can touch
 _ROW = re.compile(r"[-+]?\.?\d")
-_CARD = re.compile(r"[*\s]*DATA CARD NO[.:]\s*\d+\s+([A-Z]{2})(.*)")
+_CARD = re.compile(r"[*\s]*DATA CARD N[O0][.:]\s*\d+\s+([A-Z]{2})(.*)")
 _BANNER = re.compile(r"-[- ]+([A-Z][A-Z ]*[A-Z])[- ]+-")
 _FREQUENCY = re.compile(r"FREQUENCY\s*[:=]\s*(\S+)\s*MHZ")
 _SERIES, _PARALLEL, _IMPEDANCE, _NO_LOADS = 0, 1, 4, -1
@@ -44,7 +44,8 @@ class _Listing:
         self.load_cards: list[list[float]] = []
         self.voltages: dict[int, complex] = {}
         self.currents: dict[int, complex] = {}
-        self.has_ground = self.has_networks = self.has_patches = False
+        self.environment = "FREE SPACE"
+        self.has_networks = self.has_patches = False
 
     def patterns(self) -> Iterator[Block]:
         while self.lines:
@@ -77,7 +78,9 @@ class _Listing:
         elif title == "SURFACE PATCH DATA":
             self.has_patches = True
         elif title == "ANTENNA ENVIRONMENT":
-            self.has_ground = "FREE SPACE" not in self.lines.take("the environment").upper()
+            self.environment = self.lines.take("the environment").upper()
+        elif title == "FAR FIELD GROUND PARAMETERS":  # a cliff or a radial screen
+            self.environment = title
         elif title == "ANTENNA INPUT PARAMETERS":
             rows = self._table(11)[1]
             self.voltages = {int(row[1]): complex(*row[2:4]) for row in rows}
@@ -87,15 +90,16 @@ class _Listing:
 
     def _pattern(self) -> Block:
         lines, where = self.lines, self.lines.where()
-        if self.has_ground:
+        over_ground = "PERFECT GROUND" in self.environment
+        if not over_ground and "FREE SPACE" not in self.environment:
             raise lines.error(
-                "the antenna stands over an infinite ground, so its pattern does not cover the whole sphere; "
-                "model a finite ground in free space"
+                "the antenna stands over an infinite ground that is not a perfect conductor, so no image "
+                "completes its pattern; model it in free space, and give the ground to the study as a wall"
             )
         if not self.voltages or self.frequency <= 0:
             raise lines.error("no frequency and voltage source come before this pattern")
         headings, rows = self._table(11)
-        if len(rows) < max(self.directions, 1):
+        if len(rows) < (1 if over_ground else max(self.directions, 1)):  # NEC-2 leaves out the lower half
             raise lines.error(
                 f"the pattern ends after {len(rows):,} of {self.directions:,} rows; is it cut off?"
             )
@@ -106,7 +110,7 @@ class _Listing:
                 fields /= size * np.exp(1j * math.radians(phase))
         return Block(
             where,
-            PatternSamples(rows[:, 0], rows[:, 1], fields[:, 0], fields[:, 1]),
+            PatternSamples(rows[:, 0], rows[:, 1], fields[:, 0], fields[:, 1], over_ground),
             self.frequency,
             name="+".join(self._name(segment) for segment in self.voltages),
             origin=np.zeros(3),

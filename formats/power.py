@@ -18,8 +18,7 @@ _LEAST_SHARE = 0.2  # of the median port's efficiency
 
 def power_doubts(patterns: ActivePatterns, stated: Sequence[float | None]) -> Iterator[str]:
     """What does not add up. `stated` is each port's radiated over incident power, as its file has it."""
-    incident = patterns.reference_impedance / 8
-    radiated, s_matrix = patterns.radiated_power() / incident, patterns.s_matrix
+    radiated, s_matrix = patterns.radiated_power() / _incident(patterns), patterns.s_matrix
     accepted = np.ones(patterns.ports) if s_matrix is None else 1 - np.sum(np.abs(s_matrix) ** 2, axis=0)
     budget = "the incident power" if s_matrix is None else "the power that the S-matrix lets in"
 
@@ -46,6 +45,11 @@ def power_doubts(patterns: ActivePatterns, stated: Sequence[float | None]) -> It
         yield f"some ports radiate far less than the median port: {ports(wrong, share)}. Were they driven?"
 
 
+def _incident(patterns: ActivePatterns) -> float:
+    """[W] that 1 A sends in. An image in the ground has a source of its own."""
+    return patterns.reference_impedance / 8 * (2 if patterns.ground is not None else 1)
+
+
 def _worst_excess(patterns: ActivePatterns) -> float:
     """The most by which radiated and reflected power exceed the incident, as a share of it."""
     weights = SphereGrid.recognise(patterns.theta, patterns.phi).solid_angles()
@@ -53,7 +57,7 @@ def _worst_excess(patterns: ActivePatterns) -> float:
     for field in (patterns.e_theta, patterns.e_phi):
         for ring, weight in enumerate(weights):
             gram += (weight * field[:, ring].conj()) @ field[:, ring].T
-    gram *= 4 / (FREE_SPACE_IMPEDANCE * patterns.reference_impedance)
+    gram /= 2 * FREE_SPACE_IMPEDANCE * _incident(patterns)
     if patterns.s_matrix is not None:
         gram += patterns.s_matrix.conj().T @ patterns.s_matrix
     return float(np.linalg.eigvalsh(gram)[-1]) - 1

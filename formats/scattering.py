@@ -7,10 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from nearfocus.arrays import Complex
+from nearfocus.arrays import Complex, Mask
 
 from .blocks import SAME_FREQUENCY, listed, option
+from .naming import port_numbers
 from .touchstone import read_touchstone
+
+_BLANK = 1e-9  # -180 dB: under what any instrument reads
 
 
 def matching_s_matrix(
@@ -21,28 +24,48 @@ def matching_s_matrix(
     if network.nports != len(names):
         raise ValueError(f"{path}: it has {network.nports} ports, but there are {len(names)} patterns")
     order = _order(path, names, network.port_names, doubts)
-    network = _at_frequency(path, network, frequency, doubts)
-    own = network.z0[0]
+    network = at_frequency(path, network, frequency, doubts)
+    s = network.s[0]
+    if (gaps := np.argwhere(unmeasured(s)) + 1).size:
+        doubts.append(
+            f"{path.name} holds no measured value for {listed([f'S({i},{j})' for i, j in gaps])}, as after a "
+            "one-path measurement, so reflections and power are wrong. Measure it in both directions"
+        )
+    z0 = z0 or one_reference(network)
     if z0 is None:
-        if own.imag.any() or (own != own[0]).any() or own[0].real <= 0:
-            raise ValueError(
-                f"{path}: its ports are not referred to one resistance. Give {option('reference_impedance')} "
-                "as the one that terminated them when the patterns were computed"
-            )
-        z0 = float(own[0].real)
-    if (own != z0).any():
+        raise ValueError(
+            f"{path}: its ports are not referred to one resistance. Give {option('reference_impedance')} "
+            "as the one that terminated them when the patterns were computed"
+        )
+    if network.z0.all() and (network.z0 != z0).any():  # CST writes R 0 for the ports' own impedances
         network.renormalize(z0)
     return np.asarray(network.s[0][np.ix_(order, order)], dtype=complex), z0
 
 
-def _at_frequency(path: Path, network: Any, frequency: float, doubts: list[str]) -> Any:
+def one_reference(network: Any) -> float | None:
+    """[ohm], if every port of a network at one frequency is referred to the same resistance."""
+    own = network.z0[0]
+    return None if own.imag.any() or (own != own[0]).any() or own[0].real <= 0 else float(own[0].real)
+
+
+def unmeasured(s: Complex) -> Mask:
+    """Where S has a placeholder, 0 or 0 dB, though the reverse path or another reflection was measured."""
+    blank = (np.abs(s) < _BLANK) | (s == 1)
+    measured = ~blank & (np.abs(s) > 1e3 * _BLANK)
+    gaps: Mask = blank & measured.T
+    np.fill_diagonal(gaps, blank.diagonal() & measured.diagonal().any() & measured.any(axis=1))
+    return gaps
+
+
+def at_frequency(path: Path, network: Any, frequency: float, doubts: list[str]) -> Any:
+    """The network at one frequency [Hz], interpolated if it must be. Adds to `doubts`."""
     held = network.f
     nearest = int(np.abs(held - frequency).argmin())
     if abs(held[nearest] - frequency) <= SAME_FREQUENCY * frequency:
         return network[nearest : nearest + 1]
     if not held[0] < frequency < held[-1]:
         raise ValueError(
-            f"{path}: it covers {held[0] / 1e9:.9g} to {held[-1] / 1e9:.9g} GHz, but the patterns are at "
+            f"{path}: it covers {held[0] / 1e9:.9g} to {held[-1] / 1e9:.9g} GHz, but is needed at "
             f"{frequency / 1e9:.9g} GHz"
         )
     above = int(np.searchsorted(held, frequency))
@@ -70,7 +93,7 @@ def _order(path: Path, names: Sequence[str], own: Sequence[str] | None, doubts: 
                 f"{listed([name for name in names if _loose(name) not in theirs])}. If only the names "
                 f"differ, give {option('port_names')}"
             )
-    numbers = _port_numbers(names)
+    numbers = port_numbers(names)
     if numbers is None:
         doubts.append(f"{path.name} does not name its ports, so they are taken in the order of the patterns")
     return numbers or list(range(len(names)))
@@ -79,14 +102,3 @@ def _order(path: Path, names: Sequence[str], own: Sequence[str] | None, doubts: 
 def _loose(name: str) -> str:
     """HFSS adds the mode, ":1", to the name of a pattern."""
     return name.strip().casefold().removesuffix(":1")
-
-
-def _port_numbers(names: Sequence[str]) -> list[int] | None:
-    """Places from the one number in the names that counts the ports, from 0 or from 1."""
-    columns = zip(*(re.findall(r"\d{1,9}", name) for name in names), strict=False)
-    varying = [numbers for column in columns if len(set(numbers := [int(cell) for cell in column])) > 1]
-    if len(varying) == 1:
-        first = min(varying[0])
-        if first <= 1 and sorted(varying[0]) == list(range(first, first + len(names))):
-            return [number - first for number in varying[0]]
-    return None

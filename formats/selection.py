@@ -1,6 +1,7 @@
 """From files and indexes to one whole far field for each port, at one frequency."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -10,12 +11,15 @@ import numpy as np
 
 from nearfocus.arrays import Complex
 
-from .blocks import SAME_FREQUENCY, Block, PatternSamples, listed, option
+from .blocks import SAME_FREQUENCY, Block, PatternSamples, gigahertz, listed, option
 from .detect import read_file
+from .ground import whole_sphere
 from .indexes import Entry, Index
-from .sphere import Gridded, PartialSphereError, on_sphere
+from .naming import named_frequency, same_ports, without_frequency
+from .sphere import Gridded, PartialSphereError
 
 _RELEASED = np.empty(0, dtype=complex)  # in place of samples that have been put on their grid
+_NAMED_ROUGHLY = 0.05  # a file called "2.4GHz" may well be at 2.45
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,8 +27,14 @@ class Port:
     """The block that serves a port, and its field: on a grid, or as coefficients (3, M, 1)."""
 
     name: str
+    path: Path
     block: Block
     field: Gridded | Complex
+
+    @property
+    def has_image(self) -> bool:
+        """Whether an image in a perfect ground has been added to the field."""
+        return isinstance(self.field, Gridded) and self.field.has_image
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,30 +45,109 @@ class Selection:
     frequency: float
     index: Index
     formats: Sequence[str]
+    paths: Sequence[Path]  # the files given that hold this frequency
+    doubts: Sequence[str]
+
+
+class _OtherFrequencyError(ValueError):
+    """A file lacks the frequency asked for. It has the ports `names` at `frequency` [Hz]."""
+
+    def __init__(self, message: str, path: Path, frequency: float, names: Sequence[str]) -> None:
+        super().__init__(message)
+        self.path, self.frequency, self.names = path, frequency, names
 
 
 def select(paths: Sequence[Path], frequency: float | None, block: int | None) -> Selection:
-    """Read `paths`, which are pattern files or one index."""
+    """Read `paths`: pattern files or an index, and perhaps those of the same ports at other frequencies."""
     ports: list[Port] = []
-    formats, index = [], Index([])
+    others: list[_OtherFrequencyError] = []
+    doubts: list[str] = []
+    formats, used, index = set(), [], Index([])
+    named = _named_frequencies(paths, frequency)
     for path in paths:
         kind, contents = read_file(path)
-        formats.append(kind)
-        if isinstance(contents, Index):
-            if len(paths) > 1:
-                raise ValueError(f"{path}: an index lists its own pattern files, so give it alone")
-            index = contents
-            ports = [_indexed_port(entry, frequency, block) for entry in index.entries]
-        else:
-            ports += _ports_in(path, contents, frequency, block)
-    return Selection(_named_apart(ports), _one_frequency(ports, frequency), index, sorted(set(formats)))
+        try:
+            if isinstance(contents, Index):
+                ports += _indexed_ports(contents, frequency, block, doubts)
+                index = contents
+            else:
+                blocks = [replace(own, frequency=own.frequency or named.get(path)) for own in contents]
+                ports += _ports_in(path, blocks, frequency, block, doubts)
+        except _OtherFrequencyError as other:
+            others.append(other.with_traceback(None))  # which would keep the file's samples
+            continue
+        formats.add(kind)
+        used.append(path)
+        if index.entries and len(used) > 1:
+            raise ValueError(f"{path}: an index lists its own pattern files, so give it alone")
+    if not ports:
+        raise others[0]
+    for where, count in Counter(port.block.where for port in ports).items():
+        if count > 1:
+            raise ValueError(f"{where}: this pattern is given for {count} ports")
+    frequency = _one_frequency(ports, frequency)
+    doubts += _name_doubts([port.path for port in ports if port.block.frequency is None], frequency)
+    names = _named_apart([(port.name, port.path) for port in ports])
+    ports = [replace(port, name=name) for port, name in zip(ports, names, strict=True)]
+    ports = _as_at_other_frequencies(ports, frequency, others) if others else ports
+    return Selection(ports, frequency, index, sorted(formats), used, doubts)
 
 
-def _indexed_port(entry: Entry, frequency: float | None, number: int | None) -> Port:
+def _named_frequencies(paths: Sequence[Path], frequency: float | None) -> Mapping[Path, float | None]:
+    """[Hz]. Names stand in for what files do not say only where they tell the files apart."""
+    named = {path: named_frequency(path, frequency) for path in paths} if frequency else {}
+    return named if len(set(named.values()) - {None}) > 1 else {}
+
+
+def _name_doubts(paths: Sequence[Path], frequency: float) -> list[str]:
+    """Of files that give no frequency."""
+    for path in paths:
+        named = named_frequency(path, frequency) or frequency
+        if not math.isclose(named, frequency, rel_tol=_NAMED_ROUGHLY):
+            return [f"the name of {path.name} says {gigahertz([named])}"]
+    labels = sorted({label for path in paths for label in re.findall(r"\(f=[^\d)][^)]*\)", path.name)})
+    return [f"the names give different frequencies, {listed(labels)}, but each file is a port"] * (
+        len(labels) > 1
+    )
+
+
+def _as_at_other_frequencies(
+    ports: Sequence[Port], frequency: float, others: Sequence[_OtherFrequencyError]
+) -> list[Port]:
+    """Check that the other files hold the same ports. They are named and ordered as at the lowest."""
+    ours = [without_frequency(port.name) for port in ports]
+    result = [replace(port, name=name) for port, name in zip(ports, ours, strict=True)]
+    for held in sorted({other.frequency for other in others}, reverse=True):
+        group = [other for other in others if math.isclose(other.frequency, held, rel_tol=SAME_FREQUENCY)]
+        names = _named_apart([(name, other.path) for other in group for name in other.names])
+        theirs = [without_frequency(name) for name in names]
+        places = same_ports(ours, theirs)
+        if places is None:
+            odd = next((other for other in group if without_frequency(other.names[0]) not in ours), group[0])
+            raise ValueError(
+                f"{odd}. The ports there ({listed(theirs)}) are not those at {gigahertz([frequency])} "
+                f"({listed(ours)}). Give a file for each port and frequency, named alike, as in port1_28GHz"
+            )
+        if held < frequency and sorted(places) == list(range(len(ports))):
+            result = [replace(ports[place], name=name) for place, name in zip(places, theirs, strict=True)]
+    return result
+
+
+def _indexed_ports(
+    index: Index, frequency: float | None, number: int | None, doubts: list[str]
+) -> list[Port]:
+    try:
+        return [_indexed_port(entry, frequency, number, doubts) for entry in index.entries]
+    except _OtherFrequencyError as other:
+        other.names = [entry.name for entry in index.entries]
+        raise
+
+
+def _indexed_port(entry: Entry, frequency: float | None, number: int | None, doubts: list[str]) -> Port:
     _, contents = read_file(entry.path)
     if isinstance(contents, Index):
         raise ValueError(f"{entry.path}: an index must list pattern files, not another index")
-    port, *others = _ports_in(entry.path, contents, frequency, number)
+    port, *others = _ports_in(entry.path, contents, frequency, number, doubts)
     if others:
         raise ValueError(f"{entry.path}: the index gives this file to one port, but it holds several")
     own = port.block.frequency or frequency
@@ -69,7 +158,7 @@ def _indexed_port(entry: Entry, frequency: float | None, number: int | None) -> 
         radiated_power=_at(entry.radiated_power, own),
         wave_ports=True,
     )
-    return Port(entry.name, block, port.field)
+    return replace(port, name=entry.name, block=block)
 
 
 def _at(powers: Mapping[float, float], frequency: float | None) -> float | None:
@@ -79,17 +168,19 @@ def _at(powers: Mapping[float, float], frequency: float | None) -> float | None:
     return powers[nearest] if math.isclose(nearest, frequency, rel_tol=SAME_FREQUENCY) else None
 
 
-def _ports_in(path: Path, blocks: list[Block], frequency: float | None, number: int | None) -> list[Port]:
+def _ports_in(
+    path: Path, blocks: list[Block], frequency: float | None, number: int | None, doubts: list[str]
+) -> list[Port]:
     if number is not None:
         if number not in range(1, len(blocks) + 1):
             raise ValueError(f"{path}: {option('block')} is {number}, but the file holds {len(blocks)}")
         blocks = [blocks[int(number) - 1]]
     if frequency is not None:
-        blocks = _at_frequency(path, blocks, frequency)
+        blocks = _at_frequency(path, blocks, frequency, doubts)
     ports = _whole_spheres(path, blocks)
     held = sorted({port.block.frequency for port in ports if port.block.frequency})
-    if len(held) > 1:
-        raise ValueError(f"{path}: the file holds {_gigahertz(held)}; choose with {option('frequency')}")
+    if frequency is None and len(held) > 1:
+        raise ValueError(f"{path}: the file holds {gigahertz(held)}; choose with {option('frequency')}")
     if len({port.name for port in ports}) < len(ports):
         raise ValueError(
             f"{path}: the file holds {len(ports)} patterns and does not say which port or frequency each "
@@ -98,37 +189,56 @@ def _ports_in(path: Path, blocks: list[Block], frequency: float | None, number: 
     return ports
 
 
-def _at_frequency(path: Path, blocks: list[Block], frequency: float) -> list[Block]:
-    held = sorted({block.frequency for block in blocks if block.frequency})
+def _at_frequency(path: Path, blocks: list[Block], frequency: float, doubts: list[str]) -> list[Block]:
+    """Each port's blocks at the nearest frequency. No port may be lost on the way."""
+    held: dict[float, list[str]] = {}
+    nearest: dict[str, float] = {}
+    for block in blocks:
+        if own := block.frequency:
+            name = block.name or path.stem
+            held.setdefault(own, []).append(name)
+            nearest[name] = min(nearest.get(name, own), own, key=lambda value: abs(value - frequency))
     if not held:
         return blocks
-    nearest = min(held, key=lambda value: abs(value - frequency))
-    if not math.isclose(nearest, frequency, rel_tol=SAME_FREQUENCY):
-        raise ValueError(
-            f"{path}: no pattern at {_gigahertz([frequency])}; the file holds {_gigahertz(held)}"
+    ours = {name for name, own in nearest.items() if math.isclose(own, frequency, rel_tol=SAME_FREQUENCY)}
+    is_nec, here = blocks[0].wire_run is not None, gigahertz([frequency])
+    if not ours:
+        names = list(dict.fromkeys(held[min(held)]))
+        message = f"{path}: no pattern at {here}; the file holds {gigahertz(sorted(held))}"
+        raise _OtherFrequencyError(
+            message, path, min(held), names if is_nec or len(names) > 1 else [path.stem]
         )
-    return [block for block in blocks if block.frequency == nearest]
+    for own, names in held.items():
+        if (lost := [name for name in dict.fromkeys(names) if name not in ours]) and ours.intersection(names):
+            cure = "solve every port at every frequency"
+            if is_nec:
+                cure = "NEC-2 sweeps only the first run after an FR card, so repeat FR before each EX card"
+            raise ValueError(
+                f"{path}: {listed(lost)} is missing at {here}, but not at {gigahertz([own])}; {cure}"
+            )
+    if lost := [name for name in nearest if name not in ours]:
+        doubts.append(f"{path.name} holds {listed(lost)} only at other frequencies, so that is left out")
+    return [b for b in blocks if (name := b.name or path.stem) in ours and b.frequency == nearest[name]]
 
 
 def _whole_spheres(path: Path, blocks: list[Block]) -> list[Port]:
-    """Cuts and sectors are passed over where the same port has a whole sphere too."""
+    """Cuts, sectors and hemispheres are passed over where the same port has a whole sphere too."""
     ports = []
     refusals: dict[str, PartialSphereError] = {}
     for block in blocks:
+        name, field = block.name or path.stem, block.field
         try:
-            field = (
-                on_sphere(block.field, block.where)
-                if isinstance(block.field, PatternSamples)
-                else block.field
-            )
+            own = whole_sphere(field, block.where) if isinstance(field, PatternSamples) else field
         except PartialSphereError as refusal:
-            refusals.setdefault(block.name or path.stem, refusal)
+            refusals.setdefault(name, refusal)
         else:
-            ports.append(Port(block.name or path.stem, replace(block, field=_RELEASED), field))
+            ports.append(Port(name, path, replace(block, field=_RELEASED), own))
     served = {port.name for port in ports}
     for name, reason in refusals.items():
         if name not in served:
             raise reason
+    whole = {(port.name, port.block.frequency) for port in ports if not port.has_image}
+    ports = [port for port in ports if not port.has_image or (port.name, port.block.frequency) not in whole]
     if len(ports) == 1 and ports[0].block.wire_run is None:
         return [replace(ports[0], name=path.stem)]  # Feko gives every first configuration the same name
     return ports
@@ -142,22 +252,15 @@ def _one_frequency(ports: Sequence[Port], frequency: float | None) -> float:
         own, common = port.block.frequency or 0, first.frequency or 0
         if frequency is None and not math.isclose(own, common, rel_tol=SAME_FREQUENCY):
             raise ValueError(
-                f"{port.block.where}: this pattern is at {_gigahertz([own])}, but that of {first.where} "
-                f"is at {_gigahertz([common])}"
+                f"{port.block.where}: this pattern is at {gigahertz([own])}, but that of {first.where} "
+                f"is at {gigahertz([common])}; choose with {option('frequency')}"
             )
     return frequency or first.frequency or 0.0
 
 
-def _named_apart(ports: Sequence[Port]) -> Sequence[Port]:
-    """Refuse a pattern given twice, and tell files of one name apart by their folders."""
-    for where, count in Counter(port.block.where for port in ports).items():
-        if count > 1:
-            raise ValueError(f"{where}: this pattern is given for {count} ports")
-    if len({port.name for port in ports}) == len(ports):
-        return ports
-    folders = [Path(port.block.where.rpartition(", line")[0]).absolute().parent.name for port in ports]
-    return [replace(port, name=f"{folder}/{port.name}") for folder, port in zip(folders, ports, strict=True)]
-
-
-def _gigahertz(frequencies: Sequence[float]) -> str:
-    return listed([f"{value / 1e9:.9g}" for value in frequencies], most=12) + " GHz"
+def _named_apart(ports: Sequence[tuple[str, Path]]) -> list[str]:
+    """Ports of one name are told apart by their folders."""
+    names = [name for name, _ in ports]
+    if len(set(names)) == len(names):
+        return names
+    return [f"{path.absolute().parent.name}/{name}" for name, path in ports]

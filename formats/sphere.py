@@ -6,11 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nearfocus.arrays import Complex, Real
-from nearfocus.transform.internal import MAX_ORDER, SphereGrid
+from nearfocus.constants import FREE_SPACE_IMPEDANCE
+from nearfocus.transform.internal import MAX_ORDER, SphereGrid, project
 
 from .blocks import PatternSamples
 
-_SAME_ANGLE = 0.011  # [deg]: some files print two decimals
+SAME_ANGLE = 0.011  # [deg]: some files print two decimals
 _MOST_MISMATCH = 0.2  # of the peak, between samples of one direction
 _LARGEST_FIELD = 1e30  # [V]
 _FEWEST_CUTS = 8
@@ -28,6 +29,17 @@ class Gridded:
     grid: SphereGrid
     fields: Complex
     noise_db: float | None = None  # that resampling has made too smooth to be seen
+    has_image: bool = False  # the lower half is the image in a perfect ground
+    is_padded: bool = False  # the field drops to zero over much of the sphere, as no antenna's does
+
+    def power(self) -> float:
+        """[W] radiated, not counting an image's."""
+        rings = np.sum(np.abs(self.fields) ** 2, axis=(0, 2))
+        return float(rings @ self.grid.solid_angles()) / (2 * FREE_SPACE_IMPEDANCE) / (1 + self.has_image)
+
+    def coefficients(self) -> Complex:
+        """(3, M, 1) of F_x, F_y and F_z, up to the highest degree that the grid resolves."""
+        return project(self.grid, self.fields[:1], self.fields[1:], min(self.grid.order, MAX_ORDER - 4))
 
 
 def on_sphere(samples: PatternSamples, where: str) -> Gridded:
@@ -35,11 +47,11 @@ def on_sphere(samples: PatternSamples, where: str) -> Gridded:
     theta, fields = samples.theta % 360, np.stack([samples.e_theta, samples.e_phi])
     if not np.abs(fields).max() < _LARGEST_FIELD:
         raise ValueError(f"{where}: the pattern holds values past {_LARGEST_FIELD:g} V; the file is damaged")
-    beyond = theta > 180 + _SAME_ANGLE
+    beyond = theta > 180 + SAME_ANGLE
     theta, phi = np.where(beyond, 360 - theta, theta), samples.phi + 180 * beyond
     fields = np.where(beyond, -fields, fields)
     rings, ring = _levels(theta)
-    meridians, meridian = _levels((phi + _SAME_ANGLE) % 360 - _SAME_ANGLE)
+    meridians, meridian = _levels((phi + SAME_ANGLE) % 360 - SAME_ANGLE)
     if rings.size * meridians.size > 2 * theta.size:
         raise _partial(samples, where)
     grid = _recognise(rings, meridians, samples, where)
@@ -67,8 +79,8 @@ def on_sphere(samples: PatternSamples, where: str) -> Gridded:
     if mismatch > _MOST_MISMATCH * np.abs(values).max():
         raise ValueError(
             f"{where}: samples of one direction (a pole, or one given twice) disagree, so these are not "
-            "the components and angles that the file claims; export theta and phi components on a "
-            "theta-phi grid"
+            "the components and angles that the file claims. Is the grid an azimuth-elevation one? Export "
+            "theta and phi components on a theta-phi grid"
         )
     return _filled_in_phi(Gridded(grid, values))
 
@@ -93,16 +105,16 @@ def _filled_in_phi(pattern: Gridded) -> Gridded:
 def _levels(angles: Real) -> tuple[Real, NDArray[np.intp]]:
     """The distinct angles, rising, and which of them each sample has."""
     distinct, place = np.unique(angles, return_inverse=True)
-    is_new = np.diff(distinct, prepend=-np.inf) > _SAME_ANGLE
+    is_new = np.diff(distinct, prepend=-np.inf) > SAME_ANGLE
     return distinct[is_new], (np.cumsum(is_new) - 1)[place]
 
 
 def _recognise(rings: Real, meridians: Real, samples: PatternSamples, where: str) -> SphereGrid:
     even = meridians[0] + np.arange(meridians.size) * 360 / meridians.size
-    if np.abs(meridians - even).max() > _SAME_ANGLE:
+    if np.abs(meridians - even).max() > SAME_ANGLE:
         raise _partial(samples, where)
     steps = np.linspace(rings[0], rings[-1], rings.size)
-    theta = steps if np.abs(rings - steps).max() <= _SAME_ANGLE else rings
+    theta = steps if np.abs(rings - steps).max() <= SAME_ANGLE else rings
     try:
         return SphereGrid.recognise(np.radians(theta), np.radians(even))
     except ValueError:

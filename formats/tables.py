@@ -19,6 +19,7 @@ from .text import read_text
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _LINES_ABOVE_HEADER = 100
+_LONGEST_HEADER = 2**17 - 1  # the most that the csv module takes as one cell
 _BRACKETED_UNIT = re.compile(r"(.*?)[\s_]*[\[(]\s*([^\])]*?)\s*[\])]")
 _TRAILING_UNIT = re.compile(r"(.*?)(?:\s+in\s+|\s*/\s*|[\s_]+)([^\s_]+)")
 _TRAILING_DIMENSIONS = (lengths(1.0), ANGLE, CURRENT, FIELD)
@@ -35,7 +36,7 @@ class CsvTable:
     units: Mapping[str, str]  # of the columns whose heading gives one, as in "x (mm)" or "x_mm"
     lines: Sequence[int]  # where each row starts in the file
     unknown: Sequence[str]  # headings that were not asked for
-    decimal_marks: frozenset[str]  # those that some cell uses beyond doubt
+    decimal_marks: frozenset[str]  # those that some cell uses beyond doubt, if any cell has a comma
 
     def __contains__(self, column: str) -> bool:
         return column in self.cells
@@ -87,21 +88,24 @@ def read_table(
     required: Sequence[str],
     optional: Sequence[str] = (),
     aliases: Mapping[str, str] | None = None,
+    like: re.Pattern[str] | None = None,
     max_bytes: int = 2**25,
     max_rows: int = 1_000_000,
+    holds_names: bool = False,
 ) -> CsvTable:
     """Read the table under the first line that names every `required` column.
 
     Headings match whatever their letter case, spaces or unit; `aliases` maps other headings to column names.
+    Headings that are `like` a pattern are kept as they are, and the line must have one.
     The delimiter is found from that line. Titles above it, empty rows and repeats of it are skipped.
     Any fault raises a ValueError that starts with the path.
     """
     file = Path(path)
-    lines = io.StringIO(read_text(file, max_bytes=max_bytes))
+    lines = io.StringIO(read_text(file, max_bytes=max_bytes, holds_names=holds_names))
     known = {_key(name): name for name in (*required, *optional)}
     known |= {_key(alias): name for alias, name in (aliases or {}).items()}
-    header_line, delimiter, headings = _find_header(file, lines, required, known)
-    matches = [_match(heading, known) for heading in headings]
+    header_line, delimiter, headings = _find_header(file, lines, required, known, like)
+    matches = [_match(heading, known, like) for heading in headings]
     places = {name: place for place, (name, _) in enumerate(matches) if name}
     for place, (name, _) in enumerate(matches):
         if name and places[name] != place:
@@ -124,22 +128,24 @@ def read_table(
     if _is_total(rows):
         raise ValueError(f"{file}, line {starts[-1]}: this looks like a row of totals; remove or rename it")
     cells = {name: [row[place] for row in rows] for name, place in places.items()}
+    used = [cell for column in cells.values() for cell in column]
     return CsvTable(
         file,
         cells,
         {name: unit for name, unit in matches if name and unit},
         starts,
         [heading for heading, (name, _) in zip(headings, matches, strict=True) if heading and not name],
-        decimal_marks(cell for column in cells.values() for cell in column),
+        decimal_marks(used) if any("," in cell for cell in used) else frozenset(),
     )
 
 
 def _is_total(rows: Sequence[Sequence[str]]) -> bool:
     """Whether the last row is a spreadsheet's sum or mean. If its label may be a name, its numbers tell."""
-    is_sum, is_mean = (any(map(label.fullmatch, rows[-1])) for label in (_TOTAL, _MEAN))
+    labels = [cell for place, cell in enumerate(rows[-1]) if cell != rows[0][place]]
+    is_sum, is_mean = (any(map(label.fullmatch, labels)) for label in (_TOTAL, _MEAN))
     if is_sum and len(rows) > 2:
         return True
-    if not (is_sum or is_mean) or len(rows) == 1:
+    if not (is_sum or is_mean):
         return False
     values = np.array([[ungrouped_number(cell) for cell in row] for row in rows], dtype=float)
     above, last = np.nan_to_num(values[:-1]), values[-1]
@@ -148,23 +154,29 @@ def _is_total(rows: Sequence[Sequence[str]]) -> bool:
 
 
 def _find_header(
-    file: Path, lines: io.StringIO, required: Sequence[str], known: Mapping[str, str]
+    file: Path,
+    lines: io.StringIO,
+    required: Sequence[str],
+    known: Mapping[str, str],
+    like: re.Pattern[str] | None,
 ) -> tuple[int, str, list[str]]:
     closest, fewest = "", list(required)
     for number in range(1, _LINES_ABOVE_HEADER + 1):
-        line = lines.readline()[:10_000].lstrip("#%").strip(" \n")
+        line = lines.readline()[: 10_000 if like is None else _LONGEST_HEADER].lstrip("#%").strip(" \n")
         for delimiter in _DELIMITERS:
             # A unit in brackets belongs to the heading before it.
             joined = re.sub(r" +(?=[\[(])", "", line) if delimiter == " " else line
             headings = _trimmed(next(csv.reader([joined], delimiter=delimiter, skipinitialspace=True), []))
-            found = {_match(heading, known)[0] for heading in headings}
+            found = {_match(heading, known, like)[0] for heading in headings}
             missing = [name for name in required if name not in found]
             is_prose = delimiter == " " and "" in found and not _numbers_follow(lines)
-            if not missing and not is_prose:
+            is_like = like is None or (len(found - {""}) > 1 and any(map(like.fullmatch, found)))
+            if not missing and is_like and not is_prose:
                 return number, delimiter, headings
             if missing and len(missing) < len(fewest):
                 closest, fewest = f"; line {number} lacks {', '.join(missing)}", missing
-    raise ValueError(f"{file}: no line of headings names the columns {', '.join(required)}{closest}")
+    wanted = ", ".join(required) or "of complex values"
+    raise ValueError(f"{file}: no line of headings names the columns {wanted}{closest}")
 
 
 def _numbers_follow(lines: io.StringIO) -> bool:
@@ -198,7 +210,7 @@ def _key(heading: str) -> str:
     return re.sub(r"[\s_\-]+", "", unicodedata.normalize("NFKC", heading).casefold())
 
 
-def _match(heading: str, known: Mapping[str, str]) -> tuple[str, str]:
+def _match(heading: str, known: Mapping[str, str], like: re.Pattern[str] | None) -> tuple[str, str]:
     """The column that a heading names and its unit; either may be empty."""
     heading = unicodedata.normalize("NFKC", heading)[:200]
     if _key(heading) in known:
@@ -208,7 +220,7 @@ def _match(heading: str, known: Mapping[str, str]) -> tuple[str, str]:
         parts = None
     if parts and _key(parts[1]) in known:
         return known[_key(parts[1])], parts[2]
-    return "", ""
+    return heading if like and like.fullmatch(heading) else "", ""
 
 
 def _is_unit(word: str) -> bool:

@@ -18,11 +18,12 @@ _NOT_ASCII = re.compile(r"[^\x00-\x7f]")
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
-def read_text(path: str | os.PathLike[str], *, max_bytes: int) -> str:
+def read_text(path: str | os.PathLike[str], *, max_bytes: int, holds_names: bool = False) -> str:
     """The text of a file, with every line ending as a newline.
 
-    Reads UTF-8, UTF-16 and UTF-32, and takes anything else as Windows-1252. A file that is missing,
-    unreadable, binary or over `max_bytes` raises a ValueError that starts with its path.
+    Reads UTF-8, UTF-16 and UTF-32, and takes anything else as Windows-1252: with a warning if it looks like
+    another script, or if it `holds_names` that will be shown. A file that is missing, unreadable, binary or
+    over `max_bytes` raises a ValueError that starts with its path.
     """
     file = Path(path)
     try:
@@ -38,7 +39,7 @@ def read_text(path: str | os.PathLike[str], *, max_bytes: int) -> str:
         raise ValueError(f"{file}: cannot be read ({error.strerror})") from None
     if data.startswith(_WORKBOOKS):
         raise ValueError(f"{file}: this is a workbook or an archive, not text; save a table as CSV")
-    text = _decode(data, file).lstrip("\ufeff").removesuffix("\x1a")
+    text = _decode(data, file, holds_names).lstrip("\ufeff").removesuffix("\x1a")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
@@ -46,7 +47,7 @@ def read_text(path: str | os.PathLike[str], *, max_bytes: int) -> str:
     return text
 
 
-def _decode(data: bytes, file: Path) -> str:
+def _decode(data: bytes, file: Path, holds_names: bool) -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked_utf16(data)
     try:
         return data.decode(encoding or "utf-8")
@@ -56,21 +57,19 @@ def _decode(data: bytes, file: Path) -> str:
             raise ValueError(
                 f"{file}, line {line}: the {encoding.upper()} text is damaged or cut off"
             ) from None
-    return _decode_legacy(data, file)
-
-
-def _decode_legacy(data: bytes, file: Path) -> str:
+        stray = error.start
     mixed = data.decode("utf-8", "surrogateescape")
-    strays = len(_STRAY.findall(mixed))
-    if len(_NOT_ASCII.findall(mixed)) > 3 * strays:  # UTF-8, with a little pasted in from elsewhere
-        return _STRAY.sub(lambda stray: bytes([ord(stray[0]) - 0xDC00]).decode("cp1252", "replace"), mixed)
-    if word := re.search(rb"[\x80-\xff]{4}", data):  # Western words never look like this
-        line = data.count(b"\n", 0, word.start()) + 1
+    is_mixed = len(_NOT_ASCII.findall(mixed)) > 3 * len(_STRAY.findall(mixed))  # a little was pasted in
+    is_western = is_mixed or not re.search(rb"[\x80-\xff]{4}", data)  # Western words never look like that
+    if (holds_names or not is_western) and b"\0" not in data:
+        line = data.count(b"\n", 0, stray) + 1
         warnings.warn(
-            f"{file}, line {line}: the file does not say its code page and is read as Windows-1252, which "
-            "garbles other scripts but no numbers; save it as UTF-8",
-            stacklevel=4,
+            f"{file}, line {line}: not UTF-8, so read as Western European (Windows-1252), which can garble "
+            "names but no numbers; save it as UTF-8",
+            stacklevel=3,
         )
+    if is_mixed:
+        return _STRAY.sub(lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", "replace"), mixed)
     return data.decode("cp1252", "replace")
 
 

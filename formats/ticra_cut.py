@@ -7,7 +7,7 @@ import numpy as np
 from nearfocus.arrays import Complex, Real
 from nearfocus.constants import FREE_SPACE_IMPEDANCE
 
-from .blocks import Block, PatternSamples
+from .blocks import Block, PatternSamples, from_ludwig_3
 from .lines import Lines, numbers_in
 
 _POLAR, _CONICAL = 1, 2
@@ -27,9 +27,11 @@ def read_cut(lines: Lines) -> list[Block]:
         if not sets or header[3] == sets[-1][1]:
             sets.append((lines.where(), header[3], []))
         sets[-1][2].append(_cut(lines, header))
-    return [
-        Block(where, PatternSamples(*map(np.concatenate, zip(*cuts, strict=True)))) for where, _, cuts in sets
-    ]
+    blocks = []
+    for where, _, cuts in sets:
+        theta, phi, e_theta, e_phi = map(np.concatenate, zip(*cuts, strict=True))
+        blocks.append(Block(where, PatternSamples(theta, phi, e_theta, e_phi)))
+    return blocks
 
 
 def _cut(lines: Lines, header: list[float]) -> _Cut:
@@ -49,6 +51,5 @@ def _cut(lines: Lines, header: list[float]) -> _Cut:
     if basis == _CIRCULAR:
         first, second = (first + second) / math.sqrt(2), (first - second) / (1j * math.sqrt(2))
     if basis != _THETA_PHI:
-        cosine, sine = np.cos(np.radians(phi)), np.sin(np.radians(phi))
-        first, second = first * cosine + second * sine, second * cosine - first * sine
+        first, second = from_ludwig_3(phi, first, second)
     return theta, phi, first, second

@@ -22,6 +22,7 @@ from nearfocus.transform.internal import (
 
 from .blocks import Block
 from .lines import Lines, number, numbers_in
+from .truncation import missing_share
 
 _FREQUENCY = re.compile(
     r"freq\w*\s*(?:\[(?P<before>[kmg]?hz)\])?\s*[:=]?\s*(?P<value>[\d.]+(?:,\d+)?(?:e[-+]?\d+)?)\s*(?P<after>[kmg]?hz)?"
@@ -54,7 +55,10 @@ def read_sph(lines: Lines) -> list[Block]:
         for m, (_, _, rows) in enumerate(groups):
             stored[_file_rows(m, order)] = rows
         te, tm = (stored.conj() * _factors(order))[_opposite_m(order)].T
-        blocks.append(Block(where, from_vector_modes(te[:, None], tm[:, None]), _frequency(titles)))
+        by_degree = np.bincount(mode_numbers(order)[0], np.sum(np.abs(stored) ** 2, axis=1) / 2)
+        missing = missing_share(by_degree.astype(float), found)
+        field = from_vector_modes(te[:, None], tm[:, None])
+        blocks.append(Block(where, field, _frequency(titles), known_error=missing))
     return blocks
 
 

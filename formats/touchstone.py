@@ -12,9 +12,14 @@ import numpy as np
 from nearfocus.files import PathLike, replacing
 from nearfocus.transform import ArrayModel
 
-from .lines import Lines, numbers_in
+from .blocks import gigahertz
+from .lines import Lines
+from .touchstone_text import TouchstoneText
 
-MAX_PORTS = 10_000
+
+def is_touchstone(path: Path) -> bool:
+    """By its extension."""
+    return bool(re.fullmatch(r"\.([sz]\d+p|ts)", path.suffix.lower()))
 
 
 def read_touchstone(path: PathLike) -> Any:
@@ -25,20 +30,31 @@ def read_touchstone(path: PathLike) -> Any:
     import skrf
 
     lines = Lines(Path(path))
-    text, name = _checked_text(lines)
-    stream = io.StringIO(text)
-    stream.name = name
+    checked = TouchstoneText(lines)
+    stream = io.StringIO(checked.text)
+    stream.name = checked.name
     try:
         with warnings.catch_warnings(action="error", category=UserWarning):
-            # Network(file) would first try to unpickle it.
-            file = skrf.io.Touchstone(stream)
-            if file.parameter not in ("s", "z"):
-                raise ValueError(f"it holds {file.parameter.upper()}-parameters; export S-parameters")
-            frequency = skrf.Frequency.from_f(file.f, unit="Hz")
-            network = skrf.Network(frequency=frequency, s=file.s, z0=file.z0, s_def=file.s_def)
+            file = skrf.io.Touchstone(stream)  # Network(file) would first try to unpickle it
+            is_new = np.diff(file.f, prepend=-np.inf) > 0
+            frequency = skrf.Frequency.from_f(file.f[is_new], unit="Hz")
+            network = skrf.Network(
+                frequency=frequency, s=file.s[is_new], z0=file.z0[is_new], s_def=file.s_def
+            )
     except (ValueError, IndexError, TypeError, AttributeError, UserWarning) as error:
         raise ValueError(f"{lines.path}: not a usable Touchstone file: {error}") from None
-    network.name, network.port_names = lines.path.stem, file.port_names
+    for n in np.flatnonzero(~is_new):  # where two segments of a sweep meet
+        if (file.s[n] != file.s[n - 1]).any():
+            raise ValueError(
+                f"{checked.places[n]}: {gigahertz([file.f[n]])} is listed twice, with different values"
+            )
+    if not file.has_hfss_port_impedances and re.search(r"(?i)!\s*data is not renormali", checked.text):
+        warnings.warn(
+            f"{lines.path}: its data are not renormalised, but it lists no port impedances, so they are "
+            f"taken as {network.z0[0, 0].real:g} ohm; export it renormalised, or with its impedances",
+            stacklevel=2,
+        )
+    network.name, network.port_names = lines.path.stem, checked.port_names or file.port_names
     return network
 
 
@@ -65,59 +81,3 @@ def write_touchstone(path: PathLike, models: ArrayModel | Iterable[ArrayModel]) 
     network.port_names = [re.sub(r"[\x00-\x1f]", " ", name) for name in first.port_names]
     with replacing(path) as scratch:
         scratch.write_text(network.write_touchstone(return_string=True, skrf_comment=False), encoding="utf-8")
-
-
-def _checked_text(lines: Lines) -> tuple[str, str]:
-    """The text with plain separators, and a file name that tells scikit-rf its version and size."""
-    labelled = re.fullmatch(r"\.[syz](\d+)p", lines.path.suffix.lower())
-    ports = float(labelled[1]) if labelled else None
-    keywords: dict[str, str] = {}
-    kept, section, record = [], "network data", _Records()
-    while lines:
-        line = lines.take()
-        data = line.partition("!")[0].strip()
-        if keyword := re.fullmatch(r"\[([^\]]*)\]\s*(.*)", data.lower()):
-            section = keyword[1]
-            keywords[section] = keyword[2]
-            if section == "number of ports":
-                ports = next(iter(numbers_in(keyword[2]) or ()), None)
-        elif data and not data.startswith("#") and section == "network data":
-            values = numbers_in(data)
-            if values is None:
-                raise lines.error(f'expected finite numbers, found "{data:.60}"')
-            if ports is None:
-                raise lines.error("neither an extension such as .s4p nor [Number of Ports] gives the size")
-            if lines.count(ports, "the number of ports") > MAX_PORTS:
-                raise lines.error(f"{ports:g} ports are past the limit of {MAX_PORTS:,}")
-            if ports == 2 and not keywords and record.starts_noise(values):
-                break
-            is_full = keywords.get("matrix format", "full") == "full"
-            record.add(lines, values, int(ports), is_full)
-            line = " ".join(map(repr, values))
-        kept.append(line)
-    lines.check_last_number()
-    announced = numbers_in(keywords.get("number of frequencies", ""))
-    if record.missing or not record.count or (announced and announced[0] != record.count):
-        raise lines.error("the data end early; is the file cut off, or its number of ports wrong?")
-    return "\n".join(kept) + "\n", "network.ts" if "number of ports" in keywords else f"network.s{ports:.0f}p"
-
-
-class _Records:
-    """Counts numbers, to see that each frequency starts a line and has its whole matrix."""
-
-    def __init__(self) -> None:
-        self.count = self.missing = 0
-        self._frequency = -np.inf
-
-    def starts_noise(self, values: list[float]) -> bool:
-        return not self.missing and len(values) == 5 and values[0] <= self._frequency
-
-    def add(self, lines: Lines, values: list[float], ports: int, is_full: bool) -> None:
-        if not self.missing and values:
-            if values[0] <= self._frequency:
-                raise lines.error(f"the frequencies do not rise; does the file really hold {ports} ports?")
-            self._frequency, self.count = values[0], self.count + 1
-            self.missing = 1 + (2 * ports**2 if is_full else ports * (ports + 1))
-        self.missing -= len(values)
-        if self.missing < 0:
-            raise lines.error(f"the numbers do not make up matrices of {ports} ports; is that number right?")

@@ -7,23 +7,24 @@ from numpy.typing import ArrayLike
 
 from nearfocus.arrays import Real, positive, real_array
 from nearfocus.files import PathLike, replacing
-from nearfocus.transform import ArrayModel
+from nearfocus.transform.internal import FieldSource
 
 MAX_POINTS = 20_000_000
 _BLOCK_POINTS = 2**18
 
 
 def write_vtk(
-    path: PathLike, model: ArrayModel, currents: ArrayLike, *, corners: ArrayLike, step: float | None = None
+    path: PathLike, model: FieldSource, currents: ArrayLike, *, corners: ArrayLike, step: float | None = None
 ) -> None:
     """Write the field of Norton `currents` (N,) [A] in a box, as a binary legacy VTK file.
 
     Args:
+        model: an `ArrayModel` or a `Site`.
         corners: (2, 3) [m], opposite corners of the box. It may be flat.
         step: [m], the most between samples; a quarter wavelength by default.
 
     The arrays are E_magnitude, E_real and E_imag [V/m], H_real and H_imag [A/m], poynting [W/m^2] and
-    estimated_error_db. They are NaN inside the array's sphere.
+    estimated_error_db. They are NaN where the model or site gives no field.
     """
     low, high = np.sort(real_array(corners, "corners", (2, 3)), axis=0)
     sizes = (
@@ -53,7 +54,7 @@ def write_vtk(
 
 
 def _sample(
-    model: ArrayModel, currents: ArrayLike, low: Real, spacing: Real, shape: tuple[int, ...]
+    model: FieldSource, currents: ArrayLike, low: Real, spacing: Real, shape: tuple[int, ...]
 ) -> dict[str, Real]:
     """Big-endian single-precision arrays (points, components), with x running fastest."""
     count = math.prod(shape)
@@ -61,10 +62,10 @@ def _sample(
     for first in range(0, count, _BLOCK_POINTS):
         numbers = np.arange(first, min(first + _BLOCK_POINTS, count))
         points = low + spacing * np.column_stack(np.unravel_index(numbers, shape, order="F"))
-        outside = np.linalg.norm(points, axis=1) >= model.radius
-        if not outside.any():
+        known = model.clearance(points) >= 0
+        if not known.any():
             continue
-        points = points[outside]
+        points = points[known]
         e, h = model.electric_field(points, currents), model.magnetic_field(points, currents)
         block = {
             "E_magnitude": np.linalg.norm(e, axis=1, keepdims=True),
@@ -78,7 +79,9 @@ def _sample(
         for name, values in block.items():
             if name not in arrays:
                 arrays[name] = np.full((count, values.shape[1]), np.nan, dtype=">f4")
-            arrays[name][numbers[outside]] = values
+            arrays[name][numbers[known]] = values
     if not arrays:
-        raise ValueError(f"the whole box lies inside the array's sphere of radius {model.radius:.4g} m")
+        raise ValueError(
+            "the whole box lies inside the region with no field: too near an antenna, or behind a wall"
+        )
     return arrays

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from skrf.network import s2y, s2z, z2s
 
-from nearfocus.formats import read_patterns, read_touchstone
+from nearfocus.formats import read_patterns
 from nearfocus.transform import AccuracyWarning, ArrayModel
 from support import pattern_files as files
 from support.dipoles import FREQUENCY, Dipoles, error_db, rounded, shell
@@ -188,46 +188,12 @@ def test_one_pattern_and_positions_make_an_uncoupled_array(tmp_path, digits, bou
     assert not model.coupled
 
 
+def test_a_box_round_one_element_grows_to_hold_its_copies(tmp_path):
+    box, places = [[0.3, -0.2, 0], [-0.1, 0, 0.1]], [[0, 0, 0], [1, -1, 0]]
+    outline = read_patterns(cst_set(tmp_path)[0], positions=places, box=box, origin=[0, 0, 1]).outline
+    np.testing.assert_allclose([outline.low, outline.high], [[-0.1, -1.2, -1], [1.3, 0, -0.9]])
+
+
 def test_positions_in_the_wrong_unit_are_refused_at_once(tmp_path):
     with pytest.raises(ValueError, match="more than the limit"):
         read_patterns(cst_set(tmp_path)[0], positions=[[0, 0, 0], [500, 0, 0]])
-
-
-VERSION_2 = (
-    "[Version] 2.0\n# MHz S RI\n[Number of Ports] 2\n[Two-Port Data Order] 12_21\n[Reference] 50\n75\n"
-    "[Number of Frequencies] 1\n[Network Data]\n300 0.1 0 0.2 0 0.3 0 0.4 0\n[End]\n"
-)
-
-
-@pytest.mark.parametrize(
-    ("name", "text"),
-    [
-        ("a.ts", VERSION_2),
-        ("a.s2p", VERSION_2.upper()),
-        ("A.S2P", "! façade\n\n# mhz s ri r 50\n300, 0.1, 0, 0.3, 0, 0.2, 0, 0.4, 0 ! S21 first\n"),
-        ("a.s2p", "# MHz S RI R 50\n300;0,1;0;0,3;0;0,2;0;0,4;0\n100 1 0.5 20 0.3\n"),
-    ],
-)
-def test_touchstone_dialects(tmp_path, name, text):
-    (tmp_path / name).write_text(text, encoding="utf-16", newline="\r\n")
-    network = read_touchstone(tmp_path / name)
-    assert network.f.tolist() == [3e8]
-    np.testing.assert_allclose(network.s[0], [[0.1, 0.2], [0.3, 0.4]])
-
-
-@pytest.mark.parametrize(
-    ("name", "text", "message"),
-    [
-        ("a.s3p", files.touchstone()[:-35], "line 7: the data end early"),
-        ("a.s3p", files.touchstone()[:-6], "line 7: .*inside a number"),
-        ("a.s2p", files.touchstone(), "line 6: .*2 ports"),
-        ("a.s99999999p", files.touchstone(), "past the limit"),
-        ("a.ts", VERSION_2.replace("Ports] 2", "Ports] 99999999"), "past the limit"),
-        ("a.ts", VERSION_2.replace("Frequencies] 1", "Frequencies] 2"), "line 10: the data end early"),
-        ("a.s3p", files.ffe(one_watt()), "line 3: expected finite numbers"),
-        ("a.txt", files.touchstone(), "gives the size"),
-    ],
-)
-def test_bad_touchstone_files_name_their_line(tmp_path, name, text, message):
-    with pytest.raises(ValueError, match=f"{name}.*{message}"):
-        read_touchstone(saved(tmp_path, name, text))

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from nearfocus.formats import read_patterns
-from nearfocus.transform import ArrayModel
+from nearfocus.transform import AccuracyWarning, ArrayModel
 from support.dipoles import error_db, shell
 
 pytestmark = pytest.mark.skipif(not shutil.which("nec2c"), reason="nec2c is not installed")
@@ -28,9 +28,9 @@ SPHERE = "RP 0 25 48 1000 0 0 7.5 7.5"
 FREQUENCY = 300e6 * 299_792_458 / 299.8e6  # NEC-2 rounds the speed of light
 
 
-def listing(folder, cards):
+def listing(folder, cards, wires=WIRES):
     # Without KH, NEC-2 takes segments over a wavelength away as points, which is good to only -60 dB.
-    deck = ["CM", "CE", *WIRES, "GE 0", "FR 0 1 0 0 300", "KH 0 0 0 0 100", *cards, "EN\n"]
+    deck = ["CM", "CE", *wires, "GE 0", "FR 0 1 0 0 300", "KH 0 0 0 0 100", *cards, "EN\n"]
     (folder / "a.nec").write_text("\n".join(deck))
     subprocess.run(["nec2c", "-i", "a.nec", "-o", "a.out"], cwd=folder, check=True)
     return folder / "a.out"
@@ -40,11 +40,16 @@ def each_port(*cards):
     return [card for n in TAGS for card in (f"EX 0 {n} 6 0 1 0", *cards)]
 
 
+def field_in(table):
+    """(3,), from a table of one point."""
+    row = np.array(re.search(r"(?m)^( +\S+\d){9}\s*$", table)[0].split(), dtype=float)
+    return row[3::2] * np.exp(1j * np.radians(row[4::2]))
+
+
 def near_fields(path, kind):
     """(O, 3, N) per 1 A Norton source: 1 V behind 50 ohm is 20 mA."""
     tables = path.read_text().split(f"NEAR {kind} FIELDS")[1:]
-    rows = np.array([re.search(r"(?m)^( +\S+\d){9}\s*$", table)[0].split() for table in tables], dtype=float)
-    fields = rows[:, 3::2] * np.exp(1j * np.radians(rows[:, 4::2]))
+    fields = np.array([field_in(table) for table in tables])
     return 50 * fields.reshape(PORTS, len(POINTS), 3).transpose(1, 2, 0)
 
 
@@ -115,6 +120,45 @@ def test_other_ways_to_run_the_array_give_the_same_model(tmp_path, model, cards,
 def test_listings_that_cannot_serve_are_refused(tmp_path, cards, message):
     with pytest.raises(ValueError, match=message):
         read_patterns(listing(tmp_path, cards))
+
+
+PAIR = ["GW 1 11 -.2 -.24 .3 -.2 .24 .3 .001", "GW 2 11 .2 -.1 .1 .25 .1 .52 .001"]
+RUNS = [[f"EX 0 {n} 6 0 1 0", "RP 0 19 36 1000 0 0 10 10"] for n in (1, 2)]
+
+
+def test_a_sweep_must_drive_every_port_at_every_frequency(tmp_path):
+    sweep = "FR 0 2 0 0 300 10"
+    with pytest.raises(ValueError, match=r"tag2_seg6 is missing at 0\.3 GHz.*repeat FR before each EX"):
+        read_patterns(listing(tmp_path, [sweep, *RUNS[0], *RUNS[1]], PAIR), frequency=300e6)
+    swept = read_patterns(listing(tmp_path, [sweep, *RUNS[0], sweep, *RUNS[1]], PAIR), frequency=300e6)
+    alone = read_patterns(listing(tmp_path, RUNS[0] + RUNS[1], PAIR))
+    np.testing.assert_array_equal(swept.s_matrix, alone.s_matrix)
+
+
+def test_the_wording_of_nec2pp(tmp_path):
+    path = listing(tmp_path, RUNS[0] + RUNS[1], PAIR)
+    expected = read_patterns(path)
+    text = (
+        path.read_text().replace("DATA CARD No:", "*****  DATA CARD N0.").replace("FREQUENCY :", "FREQUENCY=")
+    )
+    assert "N0." in text
+    path.write_text(text)
+    np.testing.assert_array_equal(read_patterns(path).e_phi, expected.e_phi)
+
+
+def test_a_perfect_ground_gives_nec2s_own_near_field_and_a_lossy_one_is_named(tmp_path):
+    points = np.abs(shell(2.0, 8)).round(4)
+    probes = [f"NE 0 1 1 1 {x} {y} {z}" for x, y, z in points]
+    path = listing(tmp_path, ["GN 1", *RUNS[0], *probes], PAIR)
+    with pytest.warns(AccuracyWarning, match="its image is added") as caught:
+        patterns = read_patterns(path, frequency=FREQUENCY)
+    assert len(caught) == 1  # the power adds up
+    tables = path.read_text().split("NEAR ELECTRIC FIELDS")[1:]
+    per_volt = np.array([field_in(table) for table in tables])
+    found = ArrayModel.from_patterns(patterns).field_tensor(points)[..., 0]
+    assert error_db(found, per_volt * 50 * (1 + patterns.s_matrix[0, 0]) / 2) < -60
+    with pytest.raises(ValueError, match="infinite ground that is not a perfect conductor"):
+        read_patterns(listing(tmp_path, ["GN 0 0 0 0 13 .005", *RUNS[0]], PAIR))
 
 
 def test_a_listing_cut_off_anywhere_names_its_line(tmp_path, run):

@@ -2,6 +2,7 @@
 
 import re
 
+import h5py
 import numpy as np
 import pytest
 
@@ -52,6 +53,16 @@ DIALECTS = {
     "conical.cut": files.cut(one_watt(**OPEN), basis=3, conical=True),
     "few cuts.cut": files.cut(one_watt(**FEW_CUTS), **FEW_CUTS),
     "fortran.cut": re.sub(r"(\d)e", r"\1D", PLAIN["a.cut"]),
+    "ludwig.txt": files.cst_text(one_watt(**HALF_TURN), **HALF_TURN, names=("Horiz", "Verti")),
+    "realised gain.txt": files.cst_text(FIELD, unit="dBi", quantity="Grlz"),
+    "linear gain.txt": files.cst_text(FIELD, unit="", quantity="Grlz", names=("Horiz", "Verti")),
+    "millivolts.txt": files.cst_text(1e3 * FIELD, unit="dB(mV)"),
+    "report.csv": files.hfss_report(FIELD),
+    "polar.csv": files.hfss_report(one_watt(**TWICE), **TWICE, polar=True),
+    "ludwig.csv": files.hfss_report(FIELD, names=("rEL3X", "rEL3Y")),
+    "sweep.csv": files.hfss_report(FIELD / 2, megahertz=(200, FREQUENCY / 1e6)),
+    "traces.csv": files.hfss_traces(FIELD),
+    "semicolons.csv": files.hfss_report(FIELD).replace(",", ";").replace(".", ","),
     "no extension": PLAIN["a.ffd"],
 }
 
@@ -78,6 +89,67 @@ def test_a_field_in_volts_per_metre_needs_its_distance(tmp_path):
     with pytest.raises(ValueError, match="give --distance"):
         read_patterns(path, **ASKED)
     assert error_db(near_field(path, distance=1.3, **ASKED), ARRAY.electric(POINTS)[..., 0]) < -100
+
+
+@pytest.mark.parametrize(("quantity", "scale"), [("Dir.", 0.3**-0.5), ("Gain", 1.2)])
+def test_directivity_and_gain_need_the_efficiency(tmp_path, quantity, scale):
+    text = files.cst_text(FIELD * scale * np.exp(-1.3j * K), unit="dBi", quantity=quantity)
+    path = saved(tmp_path, "a.txt", text)
+    with pytest.raises(ValueError, match="give --efficiency"):
+        read_patterns(path, frequency=FREQUENCY)
+    found = near_field(path, frequency=FREQUENCY, efficiency=0.3, distance=1.3)
+    assert error_db(found, ARRAY.electric(POINTS)[..., 0]) < -100
+
+
+@pytest.mark.parametrize("complex_type", [None, complex, [("real", float), ("imag", float)]])
+def test_both_layouts_of_nf2ff(tmp_path, complex_type):
+    square = {"phi": np.arange(THETA.size) * 360 / THETA.size}  # whose shape cannot tell the order
+    field = 1e-13 * one_watt(**square, about=ARRAY.positions[0])  # the spectrum of a pulse is that small
+    path = files.nf2ff_file(tmp_path / "nf2ff.h5", field, **square, complex_type=complex_type)
+    expected = Dipoles(np.zeros((1, 3)), ARRAY.moments[:1]).electric(POINTS)[..., 0]
+    assert error_db(near_field(path, drive="1e-26 W"), expected) < -100
+
+
+def test_other_hdf5_files_are_named(tmp_path):
+    path = files.nf2ff_file(tmp_path / "a.h5", FIELD)
+    with h5py.File(path, "r+") as file:
+        file["nf2ff"].attrs["Eps_r"] = [4.0]
+    with pytest.raises(ValueError, match=r"a\.h5: the far field is in a medium"):
+        read_patterns(path)
+    with h5py.File(path, "r+") as file:
+        file.move("nf2ff", "FieldData")
+    with pytest.raises(ValueError, match=r"a\.h5: this is an openEMS field dump"):
+        read_patterns(path)
+    path.write_bytes(path.read_bytes()[:5000])
+    with pytest.raises(ValueError, match=r"a\.h5: .*cut off"):
+        read_patterns(path)
+
+
+REPORT = DIALECTS["report.csv"]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('"Theta [deg]","dB(GainTotal) [] - Phi=\'0deg\'"\n0,3\n', "amplitudes but no phases"),
+        (DIALECTS["polar.csv"].replace("ang_rad", "dB"), "amplitudes but no phases"),
+        ("Theta [deg.]  Phi [deg.]  Abs(Dir.)[dBi]\n-----\n0 0 3\n", "amplitudes but no phases"),
+        ("NAME panel\nFREQUENCY 900\nHORIZONTAL 360\n0 0.0\n", "amplitudes but no phases"),
+        (PLAIN["a.txt"].replace("Theta [deg.]  Phi   [", "Elev. [deg.]  Azim. ["), "azimuth-elevation"),
+        (PLAIN["a.txt"].replace("Theta [deg.]  Phi   [", "Alpha [deg.]  Epsi. ["), "azimuth-elevation"),
+        (REPORT.replace('"Phi [', '"Az [').replace('"Theta [', '"El ['), "azimuth-elevation"),
+        (REPORT.replace("im(rEPhi)", "im(rEX)"), "lacks one of the two components"),
+        (REPORT.replace('"Phi [', '"W ['), "must sweep both"),
+        (REPORT.replace("[mV]", "[]"), "not a unit of a voltage"),
+        (REPORT + REPORT.partition("\n")[2], "one variation"),
+        (REPORT[: REPORT.index("\n", 9000) + 1], "whole sphere"),
+        ("VERSION: TICRA-EM-FIELD-V0.1\n++++\n1\n", "TICRA grid"),
+    ],
+    ids=range(13),
+)
+def test_what_cannot_serve_is_named_for_what_it_is(tmp_path, text, message):
+    with pytest.raises(ValueError, match=rf"a\.dat, line \d+.*{message}"):
+        read_patterns(saved(tmp_path, "a.dat", text), **ASKED)
 
 
 def in_rows(change):
@@ -186,6 +258,8 @@ def test_a_partial_sphere_is_refused_before_any_question(tmp_path, grid):
         ("a.ffe", {"drive": "1"}, "--drive .* must be like"),
         ("a.ffs", {"drive": "2 W"}, "stated as 1 W incident"),
         ("a.ffs", {"distance": 1}, "only for CST text"),
+        ("a.ffs", {"efficiency": 0.5}, "only for exports of directivity"),
+        ("realised gain.txt", {"frequency": 3e8, "drive": "1 V"}, "a gain needs no --drive"),
         ("a.ffs", {"block": 2}, "the file holds 1"),
     ],
 )

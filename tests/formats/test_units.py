@@ -9,6 +9,7 @@ from nearfocus import units
 from nearfocus.formats.excitation import parse_drive
 from nearfocus.formats.tables import read_table
 from nearfocus.numerals import decimal_marks, plain_number
+from nearfocus.workflow.study.document import read_document
 from nearfocus.workflow.study.table_files import read_poses, read_samples
 
 ROOT_2 = math.sqrt(2)
@@ -110,6 +111,15 @@ def test_poses(tmp_path):
 def test_bad_poses(tmp_path, headings, cells, message):
     with pytest.raises(ValueError, match=message):
         read(read_poses, tmp_path, f"x_m,y_m,z_m,{headings}\n1,2,3,{cells}\n")
+
+
+@pytest.mark.parametrize(("word", "encoding"), [("façade", "cp1252"), ("天线阵", "gbk")])
+def test_a_code_page_is_warned_of_once(tmp_path, word, encoding):
+    (tmp_path / "a.toml").write_bytes(f'\nname = "{word}"\n'.encode(encoding))
+    (tmp_path / "a.csv").write_bytes(f"name,x_m,y_m,z_m\n{word},1,2,3\n".encode(encoding))
+    with pytest.warns(UserWarning, match="line 2: .*Windows-1252") as caught:
+        _ = read_document(tmp_path / "a.toml"), read_samples(tmp_path / "a.csv", None, 1)
+    assert len(caught) == 2
 
 
 def test_places_say_whether_a_phase_was_stated(tmp_path):

@@ -27,7 +27,6 @@ REFUSED = {
     "hfss_ffd/index_only/eep.txt": "eep_1.ffd is missing",
     "hfss_ffd/sample_pattern_simple.ffd": "whole sphere.*theta -150 to 150",
     "hfss_ffd/test.ffd": "whole sphere",
-    "nec2/diphalf.nout": "infinite ground",
     "nec2/helix-small.nout": "too coarse.*at most 9.47 degrees",
     GRASP + "conical_thetaphi_farfield.cut": "whole sphere",
     GRASP + "polar_thetaphi_farfield.cut": "whole sphere",
@@ -66,6 +65,13 @@ def test_grasps_cuts_and_coefficients_give_the_same_model():
     cuts, modes = (model_of(f"ticra_{kind}/{name}.{kind}", 3.5, **FOUR_PI) for kind in ("cut", "sph"))
     assert error_db(cuts.field_tensor(shell(8)), modes.field_tensor(shell(8))) < -50
     assert cuts.radiated_power([np.sqrt(8 / 50)]) == pytest.approx(0.973, abs=1e-3)
+
+
+def test_a_real_listing_over_ground_radiates_what_its_port_accepts():
+    with pytest.warns(AccuracyWarning, match="infinite, perfectly conducting ground"):
+        patterns = read_patterns(SAMPLES / "nec2/diphalf.nout")
+    above = patterns.radiated_power()[0] / 2
+    assert above * 8 / 50 == pytest.approx(1 - abs(patterns.s_matrix[0, 0]) ** 2, rel=0.02)
 
 
 @pytest.mark.parametrize("block", [1, 10])

@@ -2,6 +2,7 @@
 
 import json
 
+import h5py
 import numpy as np
 
 from support.dipoles import ETA, FREQUENCY, Dipoles, K
@@ -49,33 +50,89 @@ def ffd(fields, theta=THETA, phi=PHI, frequencies=(FREQUENCY,)):
     return text + f"Frequencies {len(frequencies)}\n" + "".join(blocks)
 
 
-def ffs(fields, position=(0, 0, 0), powers=(0.3, 0.9, 1)):
+def ffs(fields, position=(0, 0, 0), powers=(0.3, 0.9, 1), frequency=FREQUENCY):
     return (
         "// CST Farfield Source File\n\n// Version:\n3.0\n\n// Data Type\nFarfield\n\n// #Frequencies\n1\n\n"
         f"// Position\n{' '.join(map(str, position))}\n\n// zAxis\n0 0 1\n\n// xAxis\n1 0 0\n\n// Powers\n"
-        + "".join(f"{value:.8e}\n" for value in (*powers, FREQUENCY))
+        + "".join(f"{value:.8e}\n" for value in (*powers, frequency))
         + f"\n// Samples\n{PHI.size} {THETA.size}\n\n// Phi, Theta, fields\n"
         + _rows(*_theta_fastest(THETA, PHI)[::-1], *_parts(fields.mT))
     )
 
 
-def cst_text(fields, theta=THETA, phi=PHI, unit="V"):
+def ludwig_3(fields, phi):
+    cosine, sine = np.cos(np.radians(phi)), np.sin(np.radians(phi))
+    return np.array([fields[0] * cosine - fields[1] * sine, fields[0] * sine + fields[1] * cosine])
+
+
+def cst_text(fields, theta=THETA, phi=PHI, unit="V", quantity="E", names=("Theta", "Phi  ")):
+    """A gain is that of 1 W, with the phase at 1 m: a whole wavelength."""
+    fields = ludwig_3(fields, phi) if names[0] == "Horiz" else fields
     sizes, phases = np.abs(fields.mT).reshape(2, -1), np.angle(fields.mT, deg=True).reshape(2, -1) % 360
+    if quantity != "E":
+        sizes = 2 * np.pi / ETA * sizes**2
     if unit.startswith("dB"):
-        sizes = 20 * np.log10(np.maximum(sizes, 1e-20))
+        sizes = (20 if quantity == "E" else 10) * np.log10(np.maximum(sizes, 1e-20))
     size = f"[{unit:6}]"
     return (
-        f"Theta [deg.]  Phi   [deg.]  Abs(E   ){size}  Abs(Theta){size}  Phase(Theta)[deg.]  "
-        f"Abs(Phi  ){size}  Phase(Phi  )[deg.]  Ax.Ratio[      ]\n{'-' * 120}\n"
+        f"Theta [deg.]  Phi   [deg.]  Abs({quantity:4}){size}  "
+        + "".join(f"Abs({name}){size}  Phase({name})[deg.]  " for name in names)
+        + f"Ax.Ratio[      ]\n{'-' * 120}\n"
     ) + _rows(
         *_theta_fastest(theta, phi), np.hypot(*sizes), sizes[0], phases[0], sizes[1], phases[1], sizes[0]
     )
 
 
-def ffe(fields, theta=THETA, phi=PHI, name="StandardConfiguration1", origin=None):
+def _csv(columns):
+    rows = (",".join(f"{value:.10g}" for value in row) for row in zip(*columns.values(), strict=True))
+    return "\n".join([",".join(f'"{heading}"' for heading in columns), *rows, ""])
+
+
+def hfss_report(
+    fields, theta=THETA, phi=PHI, polar=False, names=("rETheta", "rEPhi"), megahertz=(FREQUENCY / 1e6,)
+):
+    """A row for each direction. Each frequency after the first has the field doubled again."""
+    angles = [np.tile(axis, len(megahertz)) for axis in _theta_fastest(theta, phi)]
+    columns = {"L [mm]": 0 * angles[0] + 7, "Freq [MHz]": np.repeat(megahertz, len(theta) * len(phi))}
+    columns |= {"Phi [deg]": angles[1], "Theta [deg]": angles[0]}
+    for name, field in zip(names, ludwig_3(fields, phi) if "L3" in names[0] else fields, strict=True):
+        values = np.concatenate([field.T.ravel() * 2**n for n in range(len(megahertz))])
+        if polar:
+            columns |= {f"mag({name}) [V]": np.abs(values), f"ang_rad({name}) [rad]": np.angle(values)}
+        else:
+            columns |= {f"re({name}) [mV]": 1e3 * values.real, f"im({name}) [V]": values.imag}
+    return _csv(columns)
+
+
+def hfss_traces(fields):
+    """A report with a column for each phi."""
+    columns = {"Theta [deg]": THETA}
+    for name, field in zip(("rETheta", "rEPhi"), fields, strict=True):
+        for part, values in (("re", field.real), ("im", field.imag)):
+            for angle, trace in zip(PHI, values.T, strict=True):
+                columns[f"{part}({name}) [V] - Freq='0.299792458GHz' Phi='{angle:g}deg'"] = trace
+    return _csv(columns)
+
+
+def nf2ff_file(path, fields, theta=THETA, phi=PHI, radius=1.25, complex_type=None):
+    """As openEMS 0.0.35 writes it or, with a `complex_type`, as 0.37 does."""
+    with h5py.File(path, "w") as file:
+        for name, values in (("theta", np.radians(theta)), ("phi", np.radians(phi)), ("r", [radius])):
+            file[f"Mesh/{name}"] = np.array(values, dtype=np.float32)
+        for name, field in zip(("E_theta", "E_phi"), fields * np.exp(-1j * K * radius) / radius, strict=True):
+            group = file.create_group(f"nf2ff/{name}/FD")
+            if complex_type:
+                group["f0"] = np.ascontiguousarray(field).view(complex_type)
+            else:
+                group["f0_real"], group["f0_imag"] = field.real.T, field.imag.T
+        file["nf2ff"].attrs["Frequency"] = np.array([FREQUENCY], dtype=np.float32)
+    return path
+
+
+def ffe(fields, theta=THETA, phi=PHI, name="StandardConfiguration1", origin=None, frequency=FREQUENCY):
     return (
         f"##File Type: Far field\n##File Format: 8\n** closed form\n\n#Configuration Name: {name}\n"
-        f"#Frequency: {FREQUENCY:.8E}\n#Coordinate System: Spherical\n"
+        f"#Frequency: {frequency:.8E}\n#Coordinate System: Spherical\n"
         + ("" if origin is None else f"#Origin: ({', '.join(map(str, origin))})\n")
         + f"#No. of Theta Samples: {len(theta)}\n#No. of Phi Samples: {len(phi)}\n#No. of Header Lines: 1\n"
         '#  "Theta" "Phi" "Re(Etheta)""Im(Etheta)" "Re(Ephi)" "Im(Ephi)"\n'
@@ -83,10 +140,7 @@ def ffe(fields, theta=THETA, phi=PHI, name="StandardConfiguration1", origin=None
 
 
 def cut(fields, theta=THETA, phi=PHI[:-1], basis=1, conical=False, title="Field data in cuts"):
-    a, b = fields / np.sqrt(2 * ETA)
-    if basis > 1:
-        cosine, sine = np.cos(np.radians(phi)), np.sin(np.radians(phi))
-        a, b = a * cosine - b * sine, a * sine + b * cosine
+    a, b = (ludwig_3(fields, phi) if basis > 1 else fields) / np.sqrt(2 * ETA)
     if basis == 2:
         a, b = (a + 1j * b) / np.sqrt(2), (a - 1j * b) / np.sqrt(2)
     swept, fixed, a, b = (phi, theta, a, b) if conical else (theta, phi, a.T, b.T)

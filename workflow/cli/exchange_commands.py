@@ -39,7 +39,8 @@ def import_patterns(
         float | None, _option("OHM", "What matched means; else the Touchstone file's, or 50.")
     ] = None,
     positions: Annotated[
-        Path | None, _option("CSV", "Columns x (mm), y (mm), and optionally z (mm) and name.", "--positions")
+        Path | None,
+        _option("CSV", "Columns x (mm), y (mm), and optionally z (mm) and name or port.", "--positions"),
     ] = None,
     phase_centre: Annotated[
         str | None, _option("P", "common (one origin for all) or element (each its position).")
@@ -53,19 +54,28 @@ def import_patterns(
     radius: Annotated[
         str | None, _option("R", 'Of a sphere round the whole array: "40 mm". Else estimated.', "--radius")
     ] = None,
+    box: Annotated[
+        list[str] | None,
+        _option("CORNERS", 'Round the antenna, for fields close to it: "-30 -20 0 30 20 2 mm".', "--box"),
+    ] = None,
     distance: Annotated[
-        str | None, _option("R", 'The reference distance of a CST export in V/m: "1 m".', "--distance")
+        str | None, _option("R", 'The reference distance of a CST export in V/m or dBi: "1 m".', "--distance")
     ] = None,
     block: Annotated[
         int | None, _option("N", "Which of a file's unlabelled patterns to take, from 1.", "--block")
+    ] = None,
+    efficiency: Annotated[
+        list[str] | None,
+        _option("E", 'For CST directivity or gain: the total efficiency, "80 %". Once, or for each pattern.'),
     ] = None,
     force: Force = False,
 ) -> None:
     """Make a model from another solver's far fields.
 
-    Reads HFSS .ffd with its txt, xml or json index, CST .ffs and text exports, Feko .ffe, TICRA .cut and
-    .sph, and NEC-2 output. Start with no options: whatever the files do not say is asked for by name.
-    One pattern with --positions makes an array of copies, marked as uncoupled.
+    Reads HFSS .ffd with its txt, xml or json index, HFSS reports, CST .ffs and text exports, Feko .ffe,
+    TICRA .cut and .sph, NEC-2 output and openEMS's nf2ff.h5. Start with no options: whatever the files do
+    not say is asked for by name.
+    One pattern with --positions makes an array of copies at any spacing, marked as uncoupled.
 
     \b
     Examples:
@@ -84,6 +94,8 @@ def import_patterns(
         origin=origin,
         radius=radius,
         distance=distance,
+        box=box or [],
+        efficiencies=efficiency or [],
         force=force,
         passed_on={
             "drive": drive,

@@ -1,6 +1,7 @@
 """The work of `nearfocus export`."""
 
 import re
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -9,7 +10,7 @@ import numpy as np
 from nearfocus import units
 from nearfocus.arrays import Complex
 from nearfocus.formats import write_patterns, write_touchstone, write_vtk
-from nearfocus.formats.internal import read_table
+from nearfocus.formats.internal import order_doubts, read_table
 from nearfocus.transform import ArrayModel
 from nearfocus.transform.internal import builtin_files, stored_frequencies
 from nearfocus.workflow import console
@@ -81,6 +82,8 @@ def _currents(path: Path, model: ArrayModel) -> Complex:
     currents = np.asarray(amplitude * np.exp(1j * phase), dtype=complex)
     if "name" in table:
         return currents[rows_by_name(table, model.port_names)]
+    for doubt in order_doubts(model.port_names, "rows"):
+        warnings.warn(f"{path}: {doubt}; a column headed name would settle it", stacklevel=2)
     if "port" in table:
         numbers = table.numbers("port")
         if sorted(numbers) != list(range(1, model.ports + 1)):

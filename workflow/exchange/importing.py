@@ -1,20 +1,27 @@
 """The work of `nearfocus import`."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from nearfocus import units
-from nearfocus.arrays import Real
 from nearfocus.constants import SPEED_OF_LIGHT
-from nearfocus.formats import read_patterns
-from nearfocus.formats.internal import read_table, select
+from nearfocus.formats.internal import (
+    Options,
+    Selection,
+    assemble,
+    assemble_element,
+    listed,
+    read_table,
+    select,
+)
 from nearfocus.transform import ArrayModel, save_models
 from nearfocus.workflow import console
 
-from .options import point, quantity, refuse_to_replace, rows_by_name
+from .options import corners, point, quantity, refuse_to_replace, rows_by_name, rows_by_number, share
 
 _MAX_POSITIONS = 10_000
 
@@ -29,6 +36,8 @@ def import_model(
     origin: str | None,
     radius: str | None,
     distance: str | None,
+    efficiencies: Sequence[str],
+    box: Sequence[str],
     force: bool,
     passed_on: Mapping[str, Any],
 ) -> None:
@@ -40,65 +49,98 @@ def import_model(
     if hertz and min(hertz) <= 0:
         raise ValueError("--frequency must be positive")
     wavelength = SPEED_OF_LIGHT / hertz[0] if hertz else None
-    options = {**passed_on, "port_names": port_names}
-    for name, text in (("radius", radius), ("distance", distance)):
-        options[name] = None if text is None else quantity(text, f"--{name}", units.lengths(wavelength))
-    options["origin"] = None if origin is None else point(origin, "--origin", wavelength)
-    if positions is not None or len(hertz) > 1:
-        found = select(files, hertz[0] if hertz else None, options["block"])
-        if len(hertz) > 1 and any(port.block.frequency is None for port in found.ports):
-            raise ValueError(f"{files[0]}: the patterns name no frequency, so they can serve only one")
-        if positions is not None:
-            names = [port.name for port in found.ports]
-            options["positions"], options["port_names"] = _positions(
-                positions, names, port_names, SPEED_OF_LIGHT / found.frequency
-            )
+    if len(hertz) > 1 and efficiencies:
+        raise ValueError("--efficiency holds at one frequency; for several, export the realised gain")
+    length = units.lengths(wavelength)
+    options = Options(
+        **passed_on,
+        port_names=port_names,
+        origin=None if origin is None else point(origin, "--origin", wavelength),
+        radius=None if radius is None else quantity(radius, "--radius", length),
+        distance=None if distance is None else quantity(distance, "--distance", length),
+        efficiency=[share(text, "--efficiency") for text in efficiencies] or None,
+        box=corners(box, wavelength) if box else None,
+    )
 
-    models, notes = [], []
+    models: list[ArrayModel] = []
+    notes, first_names = [], []
     chosen: list[float | None] = [*hertz] or [None]
     for frequency in chosen:
-        patterns = read_patterns(files, frequency=frequency, **options)
-        try:
-            models.append(ArrayModel.from_patterns(patterns))
-        except ValueError as error:
-            raise ValueError(f"{files[0]}: {error}") from None
-        notes.append(_describe(models[-1], is_radius_known=patterns.radius is not None))
+        found = select(files, frequency, options.block)
+        if len(hertz) > 1 and any(port.block.frequency is None for port in found.ports):
+            raise ValueError(f"{files[0]}: the patterns name no frequency, so they can serve only one")
+        names = [port.name for port in found.ports]
+        if not models:
+            first_names = names
+            options = options if positions is None else _with_positions(options, positions, found)
+        elif names != first_names:
+            raise ValueError(
+                f"{files[0]}: every frequency of a model must have the same ports in the same order, but "
+                f"they are {_ports_at(first_names, hertz[0])} and {_ports_at(names, found.frequency)}"
+            )
+        model, size = _model(found, options)
+        models.append(model)
+        notes.append(_describe(model, size))
     save_models(out, models)
     console.say("\n".join([*notes, f"Wrote {out}. Name it in a study as file under [model]."]))
 
 
-def _positions(
-    path: Path, own_names: Sequence[str], given_names: Sequence[str] | None, wavelength: float
-) -> tuple[Real, Sequence[str] | None]:
-    """Positions [m] in the order of the ports, and the ports' names."""
-    table = read_table(path, required=("x", "y"), optional=("z", "name"), max_rows=_MAX_POSITIONS)
+def _model(found: Selection, options: Options) -> tuple[ArrayModel, str]:
+    """The model, and a line on its size. Copies stay apart, unless a radius asks for one sphere."""
+    places = options.places if len(found.ports) == 1 and options.radius is None else None
+    is_copied = places is not None and len(places) > 1
+    patterns = (assemble_element if is_copied else assemble)(found, options)
+    try:
+        model = whole = ArrayModel.from_patterns(patterns)
+        if places is not None and is_copied:
+            whole = ArrayModel.copies(model, places - options.centre, options.port_names)
+    except ValueError as error:
+        raise ValueError(f"{found.paths[0]}: {error}") from None
+    size = f"{'each of ' * is_copied}radius {units.with_prefix(model.radius, 'm')}"
+    if patterns.radius is None and patterns.outline is None:
+        size += f" (estimated; give {'--box' if is_copied else '--radius or --box'} if you know it)"
+    return whole, f"{size}, order {model.order}"
+
+
+def _ports_at(names: Sequence[str], frequency: float) -> str:
+    return f"{listed(list(names))} at {units.with_prefix(frequency, 'Hz', 9)}"
+
+
+def _with_positions(options: Options, path: Path, found: Selection) -> Options:
+    """Each port gets the row of its name or number; copies of one pattern take their rows' names."""
+    table = read_table(path, required=("x", "y"), optional=("z", "name", "port"), max_rows=_MAX_POSITIONS)
+    length = units.lengths(SPEED_OF_LIGHT / found.frequency)
     places = np.column_stack(
-        [
-            table.quantities(axis, units.lengths(wavelength)) if axis in table else np.zeros(len(table))
-            for axis in "xyz"
-        ]
+        [table.quantities(axis, length) if axis in table else np.zeros(len(table)) for axis in "xyz"]
     )
-    _, firsts = np.unique(places, axis=0, return_index=True)
-    if len(own_names) == 1 and firsts.size < len(table):
-        repeat = min(set(range(len(table))) - set(firsts.tolist()))
-        raise ValueError(f"{table.where(repeat)}: this position is listed twice")
-    if "name" not in table:
-        return places, given_names
+    own_names = [port.name for port in found.ports]
     if len(own_names) == 1:
-        return places, given_names or [name or str(n) for n, name in enumerate(table.texts("name"), 1)]
-    return places[rows_by_name(table, given_names or own_names)], given_names
+        _, firsts = np.unique(places, axis=0, return_index=True)
+        if firsts.size < len(table):
+            repeat = min(set(range(len(table))) - set(firsts.tolist()))
+            raise ValueError(f"{table.where(repeat)}: this position is listed twice")
+        names = [name or str(n) for n, name in enumerate(table.texts("name"), 1)] if "name" in table else None
+        return replace(options, positions=places, port_names=options.port_names or names)
+    rows: list[int] | None
+    if "name" in table:
+        rows = rows_by_name(table, options.port_names or own_names)
+    elif (rows := rows_by_number(table, own_names)) and rows != sorted(rows):
+        console.say(f"{path}: its rows are matched to the ports by number, not in the order of the files.")
+    return replace(options, positions=places[rows or slice(None)], positions_matched=rows is not None)
 
 
-def _describe(model: ArrayModel, *, is_radius_known: bool) -> str:
+def _describe(model: ArrayModel, size: str) -> str:
     distance = 2 * model.radius + model.wavelength
-    error = model.estimated_error_db([[0, 0, distance]])[0]
+    error = model.estimated_error_db(model.centre + np.array([[0, 0, distance]]))[0]
     rows = [
         f"{model.ports} port{'s' * (model.ports != 1)} at {units.with_prefix(model.frequency, 'Hz', 9)}",
-        f"radius {units.with_prefix(model.radius, 'm')}"
-        + ("" if is_radius_known else " (estimated; give --radius if you know it)")
-        + f", order {model.order}",
+        size,
         f"estimated transform error {error:.0f} dB at {units.with_prefix(distance, 'm')}",
     ]
+    if model.outline is not None:
+        rows.append("fields are given from half a wavelength beyond the box")
+    if model.ground is not None:
+        rows.append(f"over an infinite ground at z = {units.with_prefix(model.ground, 'm')}")
     if not model.coupled:
         rows.append("uncoupled: mutual coupling between the elements is left out")
     elif model.s_matrix is None:

@@ -4,9 +4,13 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from nearfocus import units
-from nearfocus.formats.internal import CsvTable
+import numpy as np
 
+from nearfocus import units
+from nearfocus.formats.internal import CsvTable, listed, port_numbers, sorted_as_text
+from nearfocus.numerals import plain_number
+
+_SHARE = units.Dimension("a share", "80 %", {"%": 0.01}, {"dB": 1.0})
 _POINT = re.compile(r"(.*?[\d.])\s*([^\d\s.,;]+)")
 
 
@@ -20,18 +24,48 @@ def quantity(text: str, flag: str, dimension: units.Dimension) -> float:
 
 def point(text: str, flag: str, wavelength: float | None) -> list[float]:
     """[m], from three numbers and a unit, between blanks or commas."""
-    parts = _POINT.fullmatch(text.strip())
-    cells = re.split(r"\s*[,;]\s*|\s+", parts[1]) if parts else []
-    if parts is None or len(cells) != 3:
+    values = _lengths(text, flag, wavelength)
+    if len(values) != 3:
         raise ValueError(f'{flag}: expected three numbers and a unit, such as "0 -5 20 mm", found "{text}"')
-    return [quantity(f"{cell} {parts[2]}", flag, units.lengths(wavelength)) for cell in cells]
+    return values
+
+
+def corners(texts: Sequence[str], wavelength: float | None) -> list[list[float]]:
+    """[m], from --box with two points in one value, or with one in each of two."""
+    values = [_lengths(text, "--box", wavelength) for text in texts]
+    if [len(row) for row in values] not in ([6], [3, 3]):
+        raise ValueError('--box: expected two opposite corners and a unit, such as "-30 -20 0 30 20 2 mm"')
+    return [values[0][:3], values[-1][-3:]]
+
+
+def share(text: str, flag: str) -> float:
+    """A ratio of powers, written as 0.8, "80 %" or "-0.97 dB"."""
+    try:
+        return _SHARE.parse(text) if units.unit_of(text) else plain_number(text)
+    except ValueError as error:
+        raise ValueError(f"{flag}: {error}") from None
+
+
+def rows_by_number(table: CsvTable, names: Sequence[str]) -> list[int] | None:
+    """The row of each port, where the table has no names. None if the rows are simply in the ports' order."""
+    _check_count(table, names)
+    rows = port_numbers(table.texts("port"))
+    if rows is None and not sorted_as_text(names):
+        return None
+    numbers = port_numbers(names)
+    if numbers is None and sorted_as_text(names):
+        raise ValueError(
+            f"{table.path}: the ports are in the order {listed(list(names))}, which is not that of "
+            "their numbers; add a column headed name that says which row is which"
+        )
+    by_number = np.argsort(rows or range(len(names)))
+    return [int(by_number[number]) for number in numbers or range(len(names))]
 
 
 def rows_by_name(table: CsvTable, names: Sequence[str]) -> list[int]:
     """The row of each port, from the table's name column."""
     rows = {_plain(name): row for row, name in enumerate(table.texts("name"))}
-    if len(table) != len(names):
-        raise ValueError(f"{table.path}: it has {len(table)} rows for {len(names)} ports")
+    _check_count(table, names)
     for name in names:
         if _plain(name) not in rows:
             raise ValueError(f'{table.path}: no row is named "{name}", as one of the ports is')
@@ -45,6 +79,19 @@ def refuse_to_replace(out: Path, force: bool) -> None:
     """Stop before any work if `out` is a file, or a folder with something in it."""
     if not force and (out.is_file() or (out.is_dir() and any(out.iterdir()))):
         raise ValueError(f"{out} exists; choose another name, or add --force to replace it")
+
+
+def _lengths(text: str, flag: str, wavelength: float | None) -> list[float]:
+    parts = _POINT.fullmatch(text.strip())
+    if parts is None:
+        return []
+    cells = re.split(r"\s*[,;]\s*|\s+", parts[1])
+    return [quantity(f"{cell} {parts[2]}", flag, units.lengths(wavelength)) for cell in cells]
+
+
+def _check_count(table: CsvTable, names: Sequence[str]) -> None:
+    if len(table) != len(names):
+        raise ValueError(f"{table.path}: it has {len(table)} rows for {len(names)} ports")
 
 
 def _plain(name: str) -> str:

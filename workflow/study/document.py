@@ -2,7 +2,6 @@
 
 import re
 import tomllib
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -28,29 +27,13 @@ def read_document(path: Path) -> tuple[str, dict[str, Any]]:
     """The file's text, and its tables with the top-level keys in their normal spelling."""
     if not path.is_file():
         raise KeyProblem("", "there is no such study file; `nearfocus init` writes one to start from")
-    text = read_text(path, max_bytes=MAX_STUDY_BYTES)
-    warn_if_code_page(path)
+    text = read_text(path, max_bytes=MAX_STUDY_BYTES, holds_names=True)
     try:
         return text, normal_keys(tomllib.loads(text))
     except tomllib.TOMLDecodeError as error:
         raise KeyProblem("", _explain(str(error), text)) from None
     except RecursionError:
         raise KeyProblem("", "not valid TOML: its lists or tables are nested too deeply") from None
-
-
-def warn_if_code_page(path: Path) -> None:
-    """A file that is not Unicode does not say which code page it uses, so tell the user what was assumed."""
-    data = path.read_bytes()
-    try:
-        data.decode("utf-8")
-    except UnicodeDecodeError as error:
-        if b"\0" not in data:  # as UTF-16 and UTF-32 have
-            line = data.count(b"\n", 0, error.start) + 1
-            warnings.warn(
-                f"{path}, line {line}: not UTF-8, so read as Western European (Windows-1252); "
-                "if names look wrong, save the file as UTF-8",
-                stacklevel=2,
-            )
 
 
 def _explain(message: str, text: str) -> str:

@@ -17,7 +17,6 @@ from nearfocus.arrays import Mask, Real
 from nearfocus.formats.internal import CsvTable, read_table
 from nearfocus.geometry import MAX_ELEMENTS
 
-from .document import warn_if_code_page
 from .limits import MAX_KEEP_OUT_SAMPLES, MAX_SAMPLES, MAX_SHAPES, MAX_TABLE_BYTES, MAX_WAVELENGTHS
 
 _WANTS = ("name", "level", "phase", "weight")
@@ -90,9 +89,8 @@ def _read(path: Path, axes: str, optional: Sequence[str], max_rows: int) -> CsvT
         aliases=aliases,
         max_bytes=MAX_TABLE_BYTES,
         max_rows=max_rows,
+        holds_names=True,
     )
-    if "name" in table:
-        warn_if_code_page(path)
     absent = [column for column in optional if column not in table]
     for heading in table.unknown:
         word = heading.lower().replace("(", " ").replace("[", " ").replace("_", " ").strip().partition(" ")[0]

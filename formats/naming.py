@@ -1,0 +1,91 @@
+"""What the names of files and ports tell: a port's number, a frequency, and an order that is an accident."""
+
+import math
+import re
+from collections.abc import Sequence
+from itertools import takewhile
+from pathlib import Path
+
+from nearfocus import units
+
+from .blocks import listed
+
+# "28GHz", "2p45 GHz", or CST's "(f=2.45)", which is in the unit of its project.
+_FREQUENCY = re.compile(
+    r"[\s_-]*\(?(?:(?<![a-z])f\s*=\s*|(?=[\d.p]+\s*[kmgt]?hz))(\d+(?:[.p]\d+)?)\s*([kmgt]?hz)?\)?",
+    re.IGNORECASE,
+)
+_WORDS = re.compile(r"\d+|[^\W\d_]+|.")
+
+
+def port_numbers(names: Sequence[str]) -> list[int] | None:
+    """Places from the one number in the names that counts the ports, from 0 or from 1."""
+    columns = zip(*map(_numbers, names), strict=False)
+    varying = [column for column in columns if len(set(column)) > 1]
+    if len(varying) == 1:
+        first = min(varying[0])
+        if first <= 1 and sorted(varying[0]) == list(range(first, first + len(names))):
+            return [number - first for number in varying[0]]
+    return None
+
+
+def sorted_as_text(names: Sequence[str]) -> bool:
+    """Whether numbered names stand as a shell lists them, 1, 10, 11, 2, and so out of their own order."""
+    if len({re.sub(r"\d+", "0", name) for name in names}) > 1:
+        return False
+    digits = [re.findall(r"\d+", name) for name in names]
+    # Locales differ on whether 1 comes before 10 or after 19.
+    keyed = ([[cell + end for cell in row] for row in digits] for end in " ~")
+    as_text = any(keys == sorted(keys) for keys in keyed)
+    return as_text and list(names) != sorted(names, key=_numbers)
+
+
+def order_doubts(names: Sequence[str], what: str) -> list[str]:
+    """A warning if `what` is paired with the ports in an order that their numbers contradict."""
+    numbers = port_numbers(names) or []
+    if numbers == sorted(numbers) and not sorted_as_text(names):
+        return []
+    return [f"the {what} follow the ports in the order {listed(list(names))}, not by their numbers"]
+
+
+def named_frequency(path: Path, near: float) -> float | None:
+    """[Hz] in the name of a file, or else of its folder. A bare number has the unit that brings it `near`."""
+    match = _FREQUENCY.search(path.stem) or _FREQUENCY.search(path.parent.name)
+    value = float(match[1].lower().replace("p", ".")) if match else 0.0
+    if not match or not value:
+        return None
+    if match[2]:
+        return value * units.FREQUENCY.scale(match[2])
+    return min(
+        (value * size for size in units.FREQUENCY.units.values()), key=lambda f: abs(math.log(f / near))
+    )
+
+
+def without_frequency(name: str) -> str:
+    """The name of a port, from that of its file at one frequency."""
+    return _FREQUENCY.sub("", name).strip(" _-") or "1"
+
+
+def same_ports(ours: Sequence[str], theirs: Sequence[str]) -> list[int] | None:
+    """The place in `ours` of each of `theirs`, which are those of another frequency; None if one has none."""
+    if not set(theirs) <= set(ours):
+        if not len(theirs) == len(ours) > 1:
+            return None
+        ours, theirs = _differing_parts(ours), _differing_parts(theirs)
+    return [ours.index(name) for name in theirs] if set(theirs) <= set(ours) else None
+
+
+def _differing_parts(names: Sequence[str]) -> list[str]:
+    """Without the words that all start with and end with."""
+    words = [_WORDS.findall(name) for name in names]
+    start, end = _alike(words), _alike([row[::-1] for row in words])
+    return ["".join(row[start : len(row) - end]) for row in words]
+
+
+def _alike(rows: Sequence[Sequence[str]]) -> int:
+    """How many words all rows start with."""
+    return len(list(takewhile(lambda column: len(set(column)) == 1, zip(*rows, strict=False))))
+
+
+def _numbers(name: str) -> list[int]:
+    return [int(cell) for cell in re.findall(r"\d{1,9}", name)]
