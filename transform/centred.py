@@ -189,7 +189,10 @@ class Centred:
     def _sources(self) -> EquivalentSources:
         if not self._fitted:
             outline = self.outline or Outline([-self.radius] * 3, [self.radius] * 3, round=True)
-            self._fitted.append(EquivalentSources(self.expansion, outline, self.k))
+            is_known = self.outline is not None
+            self._fitted.append(
+                EquivalentSources(self.expansion, outline, self.k, is_for_close_field=is_known)
+            )
         return self._fitted[0]
 
     def _beyond_outline(self, points: Real) -> Real:

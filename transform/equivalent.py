@@ -20,7 +20,8 @@ from .outline import Outline
 
 LEAST_DISTANCE = 0.5  # [wavelengths] from the outline
 MAX_AREA = 600  # [square wavelengths] of the surface that carries the dipoles
-_STEP = 1 / 3  # [wavelengths] between dipoles
+_STEP = 1 / 3  # [wavelengths] between dipoles, at most
+_AFFORDABLE = 400  # dipoles: a small antenna gets up to this many, at down to half that step
 _FLAT = 0.1  # [wavelengths]: one layer of dipoles serves an outline this thin
 _LEAST_RIDGE = 1e-8
 _MOST_FITS = 4
@@ -40,13 +41,14 @@ class EquivalentSources:
     once, and serve every drive.
     """
 
-    def __init__(self, expansion: Expansion, outline: Outline, k: float) -> None:
+    def __init__(self, expansion: Expansion, outline: Outline, k: float, *, is_for_close_field: bool) -> None:
         wavelength = 2 * math.pi / k
-        if carrier_area(outline, wavelength) > MAX_AREA:
+        if (area := carrier_area(outline, wavelength)) > MAX_AREA:
             raise ValueError(f"the antenna is past the limit of {MAX_AREA} square wavelengths for dipoles")
         self._coefficients, self._outline, self._k = expansion.coefficients, outline, k
         surface = carrier(outline, wavelength)
-        self._step = min(_STEP * wavelength, surface.size.max() / 2)
+        step = np.clip(math.sqrt(area / _AFFORDABLE), _STEP / 2, _STEP) if is_for_close_field else _STEP
+        self._step = min(step * wavelength, surface.size.max() / 2)
         quarter = _quarter(surface, self._step or wavelength)
         self._positions = (outline.centre + _HALF_TURNS[:, None] * quarter).reshape(-1, 3)
         self._ports: Dipoles | None = None

@@ -66,11 +66,11 @@ class Outline:
         if self.round:
             radii = np.linspace(x[-1], 0, math.ceil(x[-1] / step + 0.5), endpoint=False)
             radii -= (x[-1] - radii) / (2 * radii.size - 1)  # the last ring is half a step from the axis
-            counts = [4 * math.ceil(math.pi * radius / (2 * step)) for radius in radii]
+            counts = [4 * max(math.ceil(math.pi * radius / (2 * step)), 1) for radius in radii]
             rings = [
                 r * np.exp(2j * np.pi * (np.arange(n) + 0.5) / n) for r, n in zip(radii, counts, strict=True)
             ]
-            face, rim = (np.concatenate(rings), rings[0]) if rings else np.zeros((2, 1), dtype=complex)
+            face, rim = np.concatenate(rings), rings[0]
         else:
             face = (x[:, None] + 1j * y).ravel()
             rim = face[(np.abs(face.real) == x[-1]) | (np.abs(face.imag) == y[-1])]

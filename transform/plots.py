@@ -23,7 +23,7 @@ def draw_layout(axes: Any, positions: Real, names: tuple[str, ...], outline: Out
             rim = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
         axes.fill(*(outline.centre[:2] + rim * outline.size[:2] / 2).T, facecolor="0.93", edgecolor="0.5")
     axes.scatter(
-        *positions.T[:2], s=min(36, 4000 / max(len(positions), 1)), marker="s", linewidths=0, zorder=2
+        *positions.T[:2], s=min(36, 4000 / max(len(positions), 1)), c="C0", marker="s", linewidths=0, zorder=2
     )
     if len(positions) <= _MOST_LABELS:
         labels: dict[tuple[float, float], list[str]] = {}
@@ -48,6 +48,7 @@ def draw_cuts(axes: Any, theta: Real, phi: Real, gains_dbi: Real) -> None:
         axes.plot(theta if is_polar else np.degrees(theta), gains, label=f"φ = {azimuth:.4g}°")
     if is_polar:
         axes.set(theta_zero_location="N", theta_direction=-1, title="realised gain [dBi]")
+        axes.set_rlabel_position(105)
         axes.set_thetalim(-math.pi, math.pi)
         axes.set_xticks(np.radians(np.arange(-150, 181, 30)))
         axes.set_yticks(np.arange(top, top - _RANGE_DB, -10))
@@ -55,4 +56,4 @@ def draw_cuts(axes: Any, theta: Real, phi: Real, gains_dbi: Real) -> None:
         axes.set(xlabel="θ [degrees]", ylabel="realised gain [dBi]", xlim=(-180, 180))
         axes.set_xticks(np.arange(-180, 181, 60))
     axes.set_ylim(top - _RANGE_DB, top)
-    axes.legend(loc="lower right" if is_polar else "upper right")
+    axes.legend(**({"loc": "upper center", "bbox_to_anchor": (0.5, -0.08), "ncols": 2} if is_polar else {}))

@@ -6,6 +6,14 @@ import numpy as np
 import pytest
 
 from nearfocus.transform import AccuracyWarning, ActivePatterns, ArrayModel
+from nearfocus.transform.internal import (
+    SphereGrid,
+    far_field,
+    from_vector_modes,
+    mode_count,
+    project,
+    to_vector_modes,
+)
 from support.dipoles import Dipoles, error_db, rounded, shell, with_fields, with_noise
 
 
@@ -107,3 +115,38 @@ def test_zero_patterns_are_refused():
     zero = ActivePatterns(like.frequency, like.theta, like.phi, 0 * like.e_theta, 0 * like.e_phi)
     with pytest.raises(ValueError, match="zero everywhere"):
         ArrayModel.from_patterns(zero, 1)
+
+
+def test_the_solvers_parts_go_by_direction_and_add_to_one_figure():
+    parts = {"mesh": -30, "absorber": [-40, -20], "run length": None}
+    table = {"theta_deg": [0, 90], "parts_db": parts}
+    model = ArrayModel.from_patterns(Dipoles.random(1).patterns(provenance={"solver_error": table}), 1)
+    points = [[0, 0, 5], [5, 0, 5], [0, 0, -5]]
+    found = model.error_parts_db(points)
+    assert list(found) == ["transform", *parts] and found["run length"] is None
+    np.testing.assert_allclose(found["absorber"], [-40, -30, -20])
+    np.testing.assert_allclose(model.estimated_error_db(points), 10 * np.log10([0.0011, 0.002, 0.011]))
+    assert ArrayModel.from_patterns(Dipoles.random(1).patterns(), 1).error_parts_db(points)["solver"] is None
+
+
+def test_the_known_error_of_a_cut_series_grows_towards_the_array():
+    dipoles = Dipoles.random(0.5)
+    exact = dipoles.patterns()
+    coefficients = project(SphereGrid.recognise(exact.theta, exact.phi), exact.e_theta, exact.e_phi, 20)
+    kept = from_vector_modes(*(modes[: mode_count(6)] for modes in to_vector_modes(coefficients)))
+    cut = np.array(far_field(kept, exact.theta, exact.phi))
+    lost_db = error_db(cut, np.array([exact.e_theta, exact.e_phi]))
+    patterns = ActivePatterns(exact.frequency, exact.theta, exact.phi, *cut, noise_db=lost_db)
+    model = ArrayModel.from_patterns(patterns, 0.5)
+    for distance in (0.9, 1.5, 20):
+        estimate = model.estimated_error_db([[0, 0, distance]])[0]
+        assert estimate == pytest.approx(true_error_db(model, dipoles, distance), abs=3)
+
+
+def test_many_distances_get_the_estimate_of_each_alone():
+    model = ArrayModel.from_patterns(with_noise(Dipoles.random(2).patterns(), -60), 2)
+    points = np.outer(np.geomspace(2, 1e4, 2000), [0, 0, 1])
+    some = np.r_[1:40:3, 100:2000:200]
+    np.testing.assert_allclose(
+        model.estimated_error_db(points)[some], model.estimated_error_db(points[some]), atol=0.05
+    )
