@@ -33,7 +33,7 @@ def main(folder):
     settings = CampaignSettings(*simulated_setup(model), (model.frequency,))
     currents = np.load(TESTS / "end_to_end/data/disc197-probes.npz")["asked"]
     points = probes() * model.wavelength
-    field, _ = probed_field(settings, currents, points, folder)
+    field, *_ = probed_field(settings, currents, points, folder)
     stored = {"wavelengths": probes().astype(np.float32), "field": field.astype(np.complex64)}
     np.savez_compressed(TESTS / "transform/data/disc197-close.npz", currents=currents, **stored)
 

@@ -98,8 +98,8 @@ def error_spectrum_db(spectrum: Real, kr: float, order: int, noise_db: float | N
     error[wrong] = _db(shares[wrong])
     cliffs = np.flatnonzero(shares[:-1] > _CLIFF * np.maximum.accumulate(shares[:0:-1])[::-1])
     if noise_db is not None and cliffs.size:  # the known error is what was cut off, which grows when near
-        tail = fall[cliffs[0] :]
-        error[cliffs[0] :] = sum_db(np.stack([error[cliffs[0] :], tail - sum_db(tail) + noise_db]))
+        lost = slice(cliffs[0] + 1, None)
+        error[lost] = sum_db(np.stack([error[lost], fall[lost] - sum_db(fall[lost]) + noise_db]))
     elif noise_db is not None:
         error[: order + 1] = sum_db(np.stack([error[: order + 1], _db(shares[: order + 1]) + noise_db]))
     return error

@@ -230,8 +230,6 @@ def _lengths(points: Real) -> Real:
 def _component(weights: Complex, coefficients: Complex) -> Complex:
     """(1, M, N), with no copy for a Cartesian component."""
     axis = int(np.abs(weights).argmax())
-    return (
-        coefficients[axis : axis + 1]
-        if np.array_equal(weights, np.eye(3)[axis])
-        else np.tensordot(weights[None], coefficients, 1)
-    )
+    if np.array_equal(weights, np.eye(3)[axis]):
+        return coefficients[axis : axis + 1]
+    return np.tensordot(weights[None], coefficients, 1)

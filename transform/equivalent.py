@@ -27,7 +27,9 @@ _LEAST_RIDGE = 1e-8
 _MOST_FITS = 4
 DRAWS = 8  # random drives, or errors, that stand for all
 _POINTS_AROUND = 32
-_GRAIN = 0.04  # the error one step away that comes of the dipoles being discrete; found on closed forms
+# These two are set on closed-form dipoles, so that the estimate is never 3 dB too low for them.
+_GRAIN = 0.04  # the error, one step away, that comes of the dipoles being discrete
+_MARGIN = 1.6  # on the error that the far field leaves open
 _HALF_TURNS = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]])  # none, and about x, y and z
 _CHARACTERS = np.kron([[1, 1], [1, -1]], [[1, 1], [1, -1]]) / 2
 _SELF_POWER = 16 * math.pi / 3  # the integral of |F|^2 for a circular dipole of unit strength
@@ -105,16 +107,14 @@ class EquivalentSources:
 
     @cached_property
     def _errors(self) -> tuple[Real, Real]:
-        """Distances [m] from the outline, and the error there on the worse sides."""
+        """Distances [m] from the outline, and the mean error there."""
         wavelength = 2 * math.pi / self._k
         distances = wavelength * np.geomspace(0.25, 16, 13)
         points = _around(self._outline, distances).reshape(-1, 3)
         power = np.abs(self._draws.field(self._k, points)) ** 2
         errors, fields = np.moveaxis(power.reshape(distances.size, -1, 3, 2, DRAWS).sum(axis=(2, 4)), -1, 0)
-        graininess = _GRAIN * (self._step / distances) ** 8
-        return distances, np.quantile(
-            errors / fields, 0.75, axis=1
-        ) + self._misfit + graininess + _LEAST_RIDGE
+        unseen = _MARGIN * (errors / fields).mean(axis=1)
+        return distances, unseen + self._misfit + _GRAIN * (self._step / distances) ** 8 + _LEAST_RIDGE
 
 
 def random_drives(ports: int) -> Complex:

@@ -49,11 +49,11 @@ class ArrayModel(FieldSource):
         provenance: where the patterns came from.
     """
 
-    def __init__(self, ports: PortSet, antenna: Centred | Copies) -> None:
+    def __init__(self, ports: PortSet, expansion: Centred | Copies) -> None:
         super().__init__(ports.frequency, ports.ports, **description(ports))
-        self.radius, self.order = antenna.radius, antenna.order
-        self.outline = antenna.outline.moved(self.centre) if antenna.outline else None
-        self._antenna = antenna
+        self.radius, self.order = expansion.radius, expansion.order
+        self.outline = expansion.outline.moved(self.centre) if expansion.outline else None
+        self._antenna = expansion
 
     def __repr__(self) -> str:
         return (

@@ -140,7 +140,7 @@ def test_the_known_error_of_a_cut_series_grows_towards_the_array():
     model = ArrayModel.from_patterns(patterns, 0.5)
     for distance in (0.9, 1.5, 20):
         estimate = model.estimated_error_db([[0, 0, distance]])[0]
-        assert estimate == pytest.approx(true_error_db(model, dipoles, distance), abs=3)
+        assert -1 < estimate - true_error_db(model, dipoles, distance) < 5
 
 
 def test_many_distances_get_the_estimate_of_each_alone():

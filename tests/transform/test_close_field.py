@@ -95,8 +95,8 @@ def test_any_outline_serves_and_the_estimate_is_not_hopeful(name, noise_db):
         points = close_points(model, distance, distance + 0.1)
         error = error_db(model.field_tensor(points), dipoles.electric(points))
         estimate = mean_db(model.estimated_error_db(points))
-        assert error < min(bound_db, estimate + 4)
-        assert estimate < bound_db + 3
+        assert error < min(bound_db, estimate + 3)
+        assert estimate < bound_db + 5
 
 
 @pytest.mark.skipif(not lens_horns.FOLDER.is_dir(), reason="the measurements are not in ../shared")
