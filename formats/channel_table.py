@@ -29,7 +29,7 @@ _UNIT = re.compile(
     r"(.*?)(?:\s*[\[(]\s*(deg|degrees|°|rad|db|lin|linear|-|)\s*[\])]|[\s_]+(deg|rad|db))(.*)", re.IGNORECASE
 )
 _ALIASES = dict.fromkeys(("tx", "transmitter", "antenna", "element"), "port")
-_ALIASES |= {"rx": "receiver", "device": "receiver", "freq": "frequency", "id": "name"}
+_ALIASES |= {"rx": "receiver", "device": "receiver", "freq": "frequency", "f": "frequency", "id": "name"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,36 +46,22 @@ class Sweep:
 def read_channel_table(path: Path) -> Sweep:
     """Value columns such as "re" and "im", or "ampl_P1" and "phi_P1", where P1 names what the rows do not."""
     table = read_table(
-        path, required=(), optional=("port", "receiver", "name", "frequency"), aliases=_ALIASES, like=_VALUES
+        path,
+        required=(),
+        optional=("port", "receiver", "name", "frequency"),
+        aliases=_ALIASES,
+        like=_VALUES,
+        holds_names=True,
     )
+    for heading in table.unknown:
+        warnings.warn(f'{path}: the column "{heading:.60}" is ignored', stacklevel=3)
     columns = _value_columns(table)
     series = {label: _values(table, parts) for label, parts in columns.items()}
     if any("phase" in parts and parts["phase"][1] not in units.ANGLE for parts in columns.values()):
         warnings.warn(
             f'{path}: its phases have no unit, such as "(deg)", so they are read as radians', stacklevel=3
         )
-    receiver = "receiver" if "receiver" in table else None
-    port = "port" if "port" in table else "name" if "name" in table else None
-    if len(series) > 1 and receiver:  # the headings name the ports
-        if port == "port":
-            raise ValueError(
-                f"{path}: with columns of ports and receivers, it needs just one complex value a row"
-            )
-        port = None
-    rows = len(table)
-    labels = [label or "1" for label in series for _ in range(rows)]
-    if receiver:
-        receivers = _names(table, receiver) * len(series)
-        if port is None and len(series) == 1 and len(set(receivers)) < rows and "frequency" not in table:
-            raise ValueError(
-                f"{path}: its receivers have several rows each, so it needs a column headed port"
-            )
-        ports = _names(table, port) if port else labels
-    else:
-        receivers = labels
-        ports = (_names(table, port) if port else [str(n) for n in range(1, rows + 1)]) * len(series)
-        if port is None and "frequency" in table and len(set(table.texts("frequency"))) > 1:
-            raise ValueError(f"{path}: it has several frequencies, so it needs a column headed port")
+    rows, (receivers, ports) = len(table), _paths(table, [label or "1" for label in series])
     hertz = table.quantities("frequency", units.FREQUENCY) if "frequency" in table else np.ones(rows)
     if hertz.min() <= 0:
         raise ValueError(f"{table.where(int(hertz.argmin()))}: the frequency must be positive")
@@ -97,6 +83,24 @@ def read_channel_table(path: Path) -> Sweep:
             )
         s21[place] = value
     return Sweep(s21, list(places[0]), list(places[1]), frequencies if "frequency" in table else None)
+
+
+def _paths(table: CsvTable, labels: Sequence[str]) -> tuple[list[str], list[str]]:
+    """The receiver and the port of every value, column pair by column pair."""
+    by_heading = [label for label in labels for _ in range(len(table))]
+    key = next((column for column in ("port", "name") if column in table), None)
+    if "receiver" not in table:
+        if key is None and len(set(table.texts("frequency"))) > 1:
+            raise ValueError(f"{table.path}: it has several frequencies, so it needs a column headed port")
+        ports = _names(table, key) if key else [str(n) for n in range(1, len(table) + 1)]
+        return by_heading, ports * len(labels)
+    if len(labels) > 1 and key == "port":
+        raise ValueError(
+            f"{table.path}: with columns of ports and receivers, it takes one complex value a row"
+        )
+    return _names(table, "receiver") * len(labels), _names(table, key) if key and len(
+        labels
+    ) == 1 else by_heading
 
 
 def _value_columns(table: CsvTable) -> dict[str, dict[str, tuple[str, str]]]:

@@ -1,7 +1,7 @@
 """Which format a file is in."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -40,16 +40,14 @@ _FORMATS = (
     Format("a CST far-field source", ".ffs", r"// *cst farfield|(farfield|multipoles)$", cst.read_ffs),
     Format("a Feko field file", ".ffe", r"## *file type", feko.read_ffe),
     Format("a CST text export", None, rf'"?{_ANGLES} *\[.*abs *\(|"?theta *\[deg\.', cst.read_cst_text),
-    Format(
-        "an HFSS report",
-        None,
-        r"(?![!#*/]).*\b(theta|phi|az|el) *(\[(deg|rad)\]|=')",
-        hfss_report.read_report,
-    ),
     Format("a NEC-2 listing", None, r"[|* ]*numerical electromagnetics code", nec.read_nec),
     Format("an HFSS text index", None, r"# *header begin|source[ _]*name", indexes.read_text_index),
     Format("an HFSS XML index", ".xml", r"<\?xml|<metadata", indexes.read_xml_index),
     Format("a PyAEDT index", ".json", r"\{", indexes.read_json_index),
+)
+# The free text of a file with one of the extensions above could look like these.
+_UNLABELLED = (
+    Format("an HFSS report", None, hfss_report.SIGNATURE, hfss_report.read_report),
     Format(
         "a pair of cuts",
         None,
@@ -76,7 +74,7 @@ def read_file(path: Path) -> tuple[str, list[Block] | indexes.Index]:
         return "openEMS far field", openems.read_nf2ff(path)
     lines = Lines(path)
     labelled = next((known for known in _FORMATS if known.suffix == path.suffix.lower()), None)
-    line, seen = _recognise(lines)
+    line, seen = _recognise(lines, _FORMATS if labelled else _FORMATS + _UNLABELLED)
     if labelled and seen and seen is not labelled:
         raise ValueError(
             f"{path}, line {line}: this is {seen.name}, not {labelled.name} as {path.suffix} says; "
@@ -95,10 +93,10 @@ def read_file(path: Path) -> tuple[str, list[Block] | indexes.Index]:
     return chosen.name.split(" ", 1)[1], contents
 
 
-def _recognise(lines: Lines) -> tuple[int, Format | None]:
+def _recognise(lines: Lines, formats: Sequence[Format]) -> tuple[int, Format | None]:
     head = lines.head(_LINES_SEARCHED)
     for line, text in head:
-        for known in _FORMATS:
+        for known in formats:
             if known.signature and re.match(known.signature, text[:200], re.IGNORECASE):
                 return line, known
     sizes = [len(numbers_in(text[:1000]) or ()) for _, text in head]

@@ -11,10 +11,13 @@ import numpy as np
 
 from nearfocus import units
 from nearfocus.arrays import Complex, Real
+from nearfocus.numerals import plain_text
 
 from .blocks import AMPLITUDE_ONLY, AZIMUTH_ELEVATION, Block, PatternSamples, from_ludwig_3
 from .lines import MAX_BYTES, Lines
 from .tables import CsvTable, read_table
+
+SIGNATURE = r"(?![!#*/]).*\b(theta|phi|az|el) *(\[(deg|rad)\]|=')"  # of the line of headings
 
 _SWEEPS = {"theta": units.ANGLE, "phi": units.ANGLE, "freq": units.FREQUENCY}
 _TRACE = re.compile(
@@ -27,11 +30,12 @@ _Parts = dict[tuple[str, str], Real]  # by component and "re", "im", "mag" or "a
 
 def read_report(lines: Lines) -> list[Block]:
     """One block for each frequency."""
-    line, heading = next((line, text) for line, text in lines.head(lines.remaining) if "[" in text)
-    where = f"{lines.path}, line {line}"
+    while not re.match(SIGNATURE, (heading := lines.take("the headings"))[:200], re.IGNORECASE):
+        pass
+    where = lines.where()
     if re.search(r"(?i)\b(az|el)\w*\s*(\[deg|=')", heading) and "theta [" not in heading.lower():
         raise ValueError(f"{where}: {AZIMUTH_ELEVATION}")
-    if not _TRACE.search(heading):
+    if not _TRACE.search(plain_text(heading)):
         raise ValueError(f"{where}: {AMPLITUDE_ONLY}; export re and im of rETheta and rEPhi, or an .ffd file")
     table = read_table(
         lines.path,
@@ -74,7 +78,7 @@ def _traces(table: CsvTable, where: str) -> Mapping[str, _Parts]:
                 ("ang", trace[3] or function.partition("_")[2]) if "ang" in function else (function, trace[3])
             )
             try:
-                scale = (units.ANGLE if part == "ang" else units.VOLTAGE).scale(unit)
+                scale = (units.ANGLE if part == "ang" else units.VOLTAGE).scale(unit.lower())
             except ValueError as error:
                 raise ValueError(f"{where}, column {heading:.60}: {error}") from None
             traces[trace[4].strip()][component, part] = scale * table.numbers(heading)

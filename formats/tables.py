@@ -13,16 +13,16 @@ import numpy as np
 
 from nearfocus.arrays import Real
 from nearfocus.numerals import decimal_marks, plain_number, ungrouped_number
-from nearfocus.units import ANGLE, CURRENT, FIELD, Dimension, lengths, unit_of
+from nearfocus.units import ANGLE, CURRENT, FIELD, FREQUENCY, Dimension, lengths, unit_of
 
 from .text import read_text
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _LINES_ABOVE_HEADER = 100
-_LONGEST_HEADER = 2**17 - 1  # the most that the csv module takes as one cell
+_LONGEST_HEADER = 2**22  # of a table with a column for each trace
 _BRACKETED_UNIT = re.compile(r"(.*?)[\s_]*[\[(]\s*([^\])]*?)\s*[\])]")
 _TRAILING_UNIT = re.compile(r"(.*?)(?:\s+in\s+|\s*/\s*|[\s_]+)([^\s_]+)")
-_TRAILING_DIMENSIONS = (lengths(1.0), ANGLE, CURRENT, FIELD)
+_TRAILING_DIMENSIONS = (lengths(1.0), ANGLE, CURRENT, FIELD, FREQUENCY)
 _TOTAL = re.compile(r"((grand|sub) ?)?totals?:?|sum(me)?:?|gesamt:?", re.IGNORECASE)
 _MEAN = re.compile(r"(average|mean):?", re.IGNORECASE)
 
@@ -166,7 +166,12 @@ def _find_header(
         for delimiter in _DELIMITERS:
             # A unit in brackets belongs to the heading before it.
             joined = re.sub(r" +(?=[\[(])", "", line) if delimiter == " " else line
-            headings = _trimmed(next(csv.reader([joined], delimiter=delimiter, skipinitialspace=True), []))
+            try:
+                headings = _trimmed(
+                    next(csv.reader([joined], delimiter=delimiter, skipinitialspace=True), [])
+                )
+            except csv.Error:  # a cell too long to be a heading
+                continue
             found = {_match(heading, known, like)[0] for heading in headings}
             missing = [name for name in required if name not in found]
             is_prose = delimiter == " " and "" in found and not _numbers_follow(lines)
@@ -212,11 +217,11 @@ def _key(heading: str) -> str:
 
 def _match(heading: str, known: Mapping[str, str], like: re.Pattern[str] | None) -> tuple[str, str]:
     """The column that a heading names and its unit; either may be empty."""
-    heading = unicodedata.normalize("NFKC", heading)[:200]
+    heading = unicodedata.normalize("NFKC", heading)[:2000]
     if _key(heading) in known:
         return known[_key(heading)], ""
-    parts = _BRACKETED_UNIT.fullmatch(heading)
-    if not parts and (parts := _TRAILING_UNIT.fullmatch(heading)) and not _is_unit(parts[2].lower()):
+    parts = _BRACKETED_UNIT.fullmatch(heading[:200])
+    if not parts and (parts := _TRAILING_UNIT.fullmatch(heading[:200])) and not _is_unit(parts[2].lower()):
         parts = None
     if parts and _key(parts[1]) in known:
         return known[_key(parts[1])], parts[2]

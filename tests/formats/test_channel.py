@@ -52,7 +52,7 @@ def test_a_frequency_and_receivers_are_chosen(tmp_path):
         for f in (1, 2)
         for r, n in np.ndindex(2, 3)
     ]
-    path = saved(tmp_path, "a.csv", "\n".join(["freq (GHz);port;receiver;re;im", *rows]).replace(".", ","))
+    path = saved(tmp_path, "a.csv", "\n".join(["freq_GHz;port;receiver;re;im", *rows]).replace(".", ","))
     with pytest.raises(ValueError, match="holds 1, 2 GHz; choose a frequency"):
         read_channel(path)
     with pytest.raises(ValueError, match="no channel at 3 GHz"):
@@ -69,7 +69,7 @@ def test_a_frequency_and_receivers_are_chosen(tmp_path):
         ("port,re,im\n1,1,0\n1,2,0", "line 3: .*listed twice"),
         ("port,re,im\n1,1,0\n,2,0", "line 3, column port: the cell is empty"),
         ("port,re,im\n1,1,", "line 2, column im: the cell is empty"),
-        ("receiver,re,im\na,1,0\na,2,0", "needs a column headed port"),
+        ("receiver,re,im\na,1,0\na,2,0", "line 3: the path from 1 to a is listed twice"),
         ("port,amplitude\n1,1", "lacks its other half"),
         ("port,amp,mag,phase_deg\n1,1,1,0", "give the same thing"),
         ("port,amplitude,phase\n1,1,170", "phase has no unit"),
@@ -81,6 +81,11 @@ def test_a_frequency_and_receivers_are_chosen(tmp_path):
 def test_a_doubtful_table_is_refused(tmp_path, text, message):
     with pytest.raises(ValueError, match=rf"a\.csv.*{message}"):
         read_channel(saved(tmp_path, "a.csv", text))
+
+
+def test_a_column_that_is_not_understood_is_named(tmp_path):
+    with pytest.warns(UserWarning, match='"sensor" is ignored'):
+        read_channel(saved(tmp_path, "a.csv", "sensor,re,im\na,1,0\nb,0,1"))
 
 
 @pytest.mark.skipif(not TECHTILE.is_file(), reason="the measurements are not there")

@@ -1,6 +1,9 @@
 """Every format gives the closed-form near field, however it was saved, and bad files name their line."""
 
 import re
+import shutil
+import subprocess
+from itertools import product
 
 import h5py
 import numpy as np
@@ -50,6 +53,7 @@ DIALECTS = {
     "with a cut.ffe": files.ffe(one_watt(phi=[0]), phi=[0]) + files.ffe(FIELD),
     "circular.cut": files.cut(one_watt(**THROUGH_POLES), **THROUGH_POLES, basis=2),
     "ludwig.cut": files.cut(one_watt(**THROUGH_POLES), **THROUGH_POLES, basis=3, title=""),
+    "titled.cut": files.cut(one_watt(**OPEN), title="Cuts at each phi [deg]"),
     "conical.cut": files.cut(one_watt(**OPEN), basis=3, conical=True),
     "few cuts.cut": files.cut(one_watt(**FEW_CUTS), **FEW_CUTS),
     "fortran.cut": re.sub(r"(\d)e", r"\1D", PLAIN["a.cut"]),
@@ -62,6 +66,8 @@ DIALECTS = {
     "ludwig.csv": files.hfss_report(FIELD, names=("rEL3X", "rEL3Y")),
     "sweep.csv": files.hfss_report(FIELD / 2, megahertz=(200, FREQUENCY / 1e6)),
     "traces.csv": files.hfss_traces(FIELD),
+    "many variables.csv": files.hfss_traces(FIELD).replace(" - ", " - " + "width='1mm' " * 80),
+    "upper case.csv": files.hfss_report(FIELD).upper(),
     "semicolons.csv": files.hfss_report(FIELD).replace(",", ";").replace(".", ","),
     "no extension": PLAIN["a.ffd"],
 }
@@ -108,6 +114,30 @@ def test_both_layouts_of_nf2ff(tmp_path, complex_type):
     path = files.nf2ff_file(tmp_path / "nf2ff.h5", field, **square, complex_type=complex_type)
     expected = Dipoles(np.zeros((1, 3)), ARRAY.moments[:1]).electric(POINTS)[..., 0]
     assert error_db(near_field(path, drive="1e-26 W"), expected) < -100
+
+
+@pytest.mark.skipif(not shutil.which("nf2ff"), reason="openEMS is not installed")
+def test_what_nf2ff_itself_makes_of_the_closed_form_on_a_box(tmp_path):
+    dipole, planes = Dipoles(ARRAY.positions[:1], ARRAY.moments[:1]), ""
+    for axis, side in product(range(3), (-0.6, 0.6)):
+        mesh = [np.array([side]) if n == axis else np.linspace(-0.6, 0.6, 41) for n in range(3)]
+        points = np.stack(np.meshgrid(*mesh, indexing="ij"), axis=-1)
+        for kind, field in (("E", dipole.electric), ("H", dipole.magnetic)):
+            values = field(points.reshape(-1, 3)).reshape(points.shape).T.astype(np.complex64)
+            with h5py.File(tmp_path / f"{kind}{axis}{side}.h5", "w") as dump:
+                for name, line in zip("xyz", mesh, strict=True):
+                    dump[f"Mesh/{name}"] = line.astype(np.float32)
+                dump["FieldData/FD/f0_real"], dump["FieldData/FD/f0_imag"] = values.real, values.imag
+                dump["FieldData/FD"].attrs["frequency"] = [FREQUENCY]
+        planes += f'<Planes E_Field="E{axis}{side}.h5" H_Field="H{axis}{side}.h5"/>'
+    theta, phi = (",".join(map(str, np.radians(angles[::2]))) for angles in (THETA, PHI))
+    (tmp_path / "far.xml").write_text(
+        f'<nf2ff freq="{FREQUENCY}" Outfile="far.h5" Radius="2.3" NumThreads="1">'
+        f"<theta>{theta}</theta><phi>{phi}</phi>{planes}</nf2ff>"
+    )
+    subprocess.run(["nf2ff", "far.xml"], cwd=tmp_path, check=True, capture_output=True)
+    found = near_field(tmp_path / "far.h5", drive="1 A", termination="matched")
+    assert error_db(found, dipole.electric(POINTS)[..., 0]) < -56
 
 
 def test_other_hdf5_files_are_named(tmp_path):

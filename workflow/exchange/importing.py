@@ -78,15 +78,15 @@ def import_model(
                 f"{files[0]}: every frequency of a model must have the same ports in the same order, but "
                 f"they are {_ports_at(first_names, hertz[0])} and {_ports_at(names, found.frequency)}"
             )
-        model, size = _model(found, options)
+        model, note = _model(found, options)
         models.append(model)
-        notes.append(_describe(model, size))
+        notes.append(note)
     save_models(out, models)
     console.say("\n".join([*notes, f"Wrote {out}. Name it in a study as file under [model]."]))
 
 
 def _model(found: Selection, options: Options) -> tuple[ArrayModel, str]:
-    """The model, and a line on its size. Copies stay apart, unless a radius asks for one sphere."""
+    """The model, and what to say of it. Copies stay apart, unless a radius asks for one sphere."""
     places = options.places if len(found.ports) == 1 and options.radius is None else None
     is_copied = places is not None and len(places) > 1
     patterns = (assemble_element if is_copied else assemble)(found, options)
@@ -96,10 +96,7 @@ def _model(found: Selection, options: Options) -> tuple[ArrayModel, str]:
             whole = ArrayModel.copies(model, places - options.centre, options.port_names)
     except ValueError as error:
         raise ValueError(f"{found.paths[0]}: {error}") from None
-    size = f"{'each of ' * is_copied}radius {units.with_prefix(model.radius, 'm')}"
-    if patterns.radius is None and patterns.outline is None:
-        size += f" (estimated; give {'--box' if is_copied else '--radius or --box'} if you know it)"
-    return whole, f"{size}, order {model.order}"
+    return whole, _describe(whole, model, is_size_known=bool(patterns.radius or patterns.outline))
 
 
 def _ports_at(names: Sequence[str], frequency: float) -> str:
@@ -129,15 +126,19 @@ def _with_positions(options: Options, path: Path, found: Selection) -> Options:
     return replace(options, positions=places[rows or slice(None)], positions_matched=rows is not None)
 
 
-def _describe(model: ArrayModel, size: str) -> str:
-    distance = 2 * model.radius + model.wavelength
-    error = model.estimated_error_db(model.centre + np.array([[0, 0, distance]]))[0]
+def _describe(model: ArrayModel, element: ArrayModel, *, is_size_known: bool) -> str:
+    """`element` is the model itself, unless that is made of copies."""
+    each, flags = ("", "--radius or --box") if element is model else ("each of ", "--box")
+    distance = 2 * element.radius + model.wavelength
+    error = element.estimated_error_db(element.centre + np.array([[0, 0, distance]]))[0]
     rows = [
         f"{model.ports} port{'s' * (model.ports != 1)} at {units.with_prefix(model.frequency, 'Hz', 9)}",
-        size,
+        f"{each}radius {units.with_prefix(element.radius, 'm')}"
+        + ("" if is_size_known else f" (estimated; give {flags} if you know it)")
+        + f", order {element.order}",
         f"estimated transform error {error:.0f} dB at {units.with_prefix(distance, 'm')}",
     ]
-    if model.outline is not None:
+    if element.outline is not None:
         rows.append("fields are given from half a wavelength beyond the box")
     if model.ground is not None:
         rows.append(f"over an infinite ground at z = {units.with_prefix(model.ground, 'm')}")
