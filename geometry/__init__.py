@@ -1,8 +1,10 @@
-"""Patch arrays and their meshes as plain frozen data, in SI units."""
+"""What is simulated, as plain frozen data, in SI units."""
 
 from .array import MAX_ELEMENTS, GeometryError, Patch, PatchArray, Substrate
+from .csxcad import load_structure
 from .layouts import disc_layout, rectangular_layout
 from .quality import MESH_PRESETS, MeshQuality
+from .structure import Structure
 
 __all__ = [
     "MAX_ELEMENTS",
@@ -11,7 +13,9 @@ __all__ = [
     "MeshQuality",
     "Patch",
     "PatchArray",
+    "Structure",
     "Substrate",
     "disc_layout",
+    "load_structure",
     "rectangular_layout",
 ]

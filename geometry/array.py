@@ -9,6 +9,7 @@ from typing import Literal
 
 import numpy as np
 
+from nearfocus.arrays import Real
 from nearfocus.constants import SPEED_OF_LIGHT
 
 MAX_ELEMENTS = 10_000
@@ -81,12 +82,14 @@ class Substrate:
             )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class PatchArray:
-    """Identical patches centred on `positions` (x, y) [m], one port each, designed for `frequency` [Hz].
+    """Identical patches centred on `positions` (x, y) [m], designed for `frequency` [Hz].
 
     A round board is centred on the origin; a rectangular one surrounds the patches. Either reaches `margin`
     [m] beyond them: a quarter of a wavelength when None.
+
+    Each patch has one port. A `dual_polarised` one is square and has two: for y, and then for x.
     """
 
     frequency: float
@@ -95,6 +98,7 @@ class PatchArray:
     substrate: Substrate = field(default_factory=Substrate)
     board: Literal["round", "rectangular"] = "round"
     margin: float | None = None
+    dual_polarised: bool = False
 
     def __post_init__(self) -> None:
         require_positive("frequency", self.frequency)
@@ -105,6 +109,12 @@ class PatchArray:
         if not 1 <= len(self.positions) <= MAX_ELEMENTS:
             raise GeometryError(
                 "positions", f"an array has from 1 to {MAX_ELEMENTS} elements, not {len(self.positions)}"
+            )
+        if self.dual_polarised and not math.isclose(self.patch.width, self.patch.length):
+            raise GeometryError(
+                "patch.width",
+                f"a dual-polarised patch must be square, not "
+                f"{_mm(self.patch.width)} by {_mm(self.patch.length)}",
             )
         centres = np.array(self.positions, dtype=float)
         if centres.ndim != 2 or centres.shape[1] != 2 or not np.isfinite(centres).all():
@@ -126,9 +136,38 @@ class PatchArray:
                     f"{_mm(self.patch.width)} by {_mm(self.patch.length)}",
                 )
 
+    def __repr__(self) -> str:
+        return (
+            f"<PatchArray: {len(self.positions)} {'dual-polarised ' * self.dual_polarised}patches of "
+            f"{self.patch.width * 1e3:.4g} x {_mm(self.patch.length)} at {self.frequency / 1e9:g} GHz, "
+            f"{self.board} board>"
+        )
+
+    @property
+    def feed_offsets(self) -> tuple[Position, ...]:
+        """Of a patch's feeds from its centre [m]."""
+        offset = self.patch.feed_offset
+        return ((0.0, offset), (offset, 0.0)) if self.dual_polarised else ((0.0, offset),)
+
     @property
     def ports(self) -> int:
-        return len(self.positions)
+        return len(self.positions) * len(self.feed_offsets)
+
+    @property
+    def port_names(self) -> tuple[str, ...]:
+        """ "1", "2", ...; or "1y", "1x", "2y", ... if the patches are dual-polarised."""
+        ends = ("y", "x") if self.dual_polarised else ("",)
+        return tuple(f"{count}{end}" for count in range(1, len(self.positions) + 1) for end in ends)
+
+    @property
+    def port_positions(self) -> Real:
+        """(N, 3) [m]: the centre of each port's patch."""
+        return np.pad(self.positions, ((0, 0), (0, 1))).repeat(len(self.feed_offsets), axis=0)
+
+    @property
+    def centre(self) -> Real:
+        """(3,) [m] of the sphere of `radius`: the origin."""
+        return np.zeros(3)
 
     @property
     def wavelength(self) -> float:
@@ -146,6 +185,16 @@ class PatchArray:
             return (-radius, radius), (-radius, radius)
         low, high = (centres.min(0) - half - margin).tolist(), (centres.max(0) + half + margin).tolist()
         return (low[0], high[0]), (low[1], high[1])
+
+    @property
+    def is_round(self) -> bool:
+        """Whether it lies within the upright cylinder in its `bounds`."""
+        return self.board == "round"
+
+    @property
+    def bounds(self) -> Real:
+        """(2, 3) [m]: opposite corners of the box round the board."""
+        return np.transpose([*self.board_bounds, (-self.substrate.thickness, 0.0)])
 
     @property
     def radius(self) -> float:

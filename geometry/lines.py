@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nearfocus.arrays import Real
 
@@ -88,6 +89,10 @@ def growing_lines(start: float, cell: float, largest: float, reach: float, then:
         covered += cell
     lines: Real = start + math.copysign(1, reach) * np.cumsum([*sizes, *then])
     return lines
+
+
+def nearest_lines(lines: Real, places: Real) -> NDArray[np.intp]:
+    return np.searchsorted((lines[1:] + lines[:-1]) / 2, places)
 
 
 def require_few_lines(count: float) -> None:

@@ -1,7 +1,7 @@
 """How finely, how far out and for how long an array is simulated."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from types import MappingProxyType
 
 from .array import GeometryError, require_positive
@@ -34,10 +34,13 @@ class MeshQuality:
     """Thickness of the perfectly matched layer: 3, 4 or 6."""
     ring_down_db: float
     """How far under the incident wave a run's cut-off tail must lie [dB, positive]; 10 more at resonance."""
+    standoff: float = 0.0
+    """More air before the absorber, above and behind [wavelengths], for waves that graze it."""
 
     def __post_init__(self) -> None:
         for setting in fields(self):
-            require_positive(setting.name, getattr(self, setting.name))
+            if setting.name != "standoff" or self.standoff:
+                require_positive(setting.name, getattr(self, setting.name))
         if self.patch_cells < 4:
             raise GeometryError("patch_cells", f"a patch needs 4 cells or more, not {self.patch_cells}")
         if self.absorber_cells not in ABSORBER_CELLS:
@@ -45,6 +48,16 @@ class MeshQuality:
                 "absorber_cells", f"the absorber has 3, 4 or 6 cells, not {self.absorber_cells}"
             )
 
+
+_STANDARD = MeshQuality(
+    patch_cells=8,
+    substrate_cells=1,
+    air_cells=20,
+    path_cells=32,
+    clearance=0.3,
+    absorber_cells=4,
+    ring_down_db=40,
+)
 
 MESH_PRESETS: Mapping[str, MeshQuality] = MappingProxyType(
     {
@@ -57,15 +70,7 @@ MESH_PRESETS: Mapping[str, MeshQuality] = MappingProxyType(
             absorber_cells=3,
             ring_down_db=33,
         ),
-        "standard": MeshQuality(
-            patch_cells=8,
-            substrate_cells=1,
-            air_cells=20,
-            path_cells=32,
-            clearance=0.3,
-            absorber_cells=4,
-            ring_down_db=40,
-        ),
+        "standard": _STANDARD,
         "fine": MeshQuality(
             patch_cells=14,
             substrate_cells=2,
@@ -75,6 +80,7 @@ MESH_PRESETS: Mapping[str, MeshQuality] = MappingProxyType(
             absorber_cells=6,
             ring_down_db=50,
         ),
+        "wide": replace(_STANDARD, absorber_cells=6, standoff=0.6),
     }
 )
 

@@ -6,11 +6,10 @@ import numpy as np
 
 from nearfocus import __version__
 from nearfocus.arrays import Complex
-from nearfocus.transform import ActivePatterns
+from nearfocus.transform import ActivePatterns, Outline
 
 from .errors import SimulationError
 from .port_run import POWER_TOLERANCE, PortResult, mirrored, power_shares
-from .scene import PORT_IMPEDANCE
 from .settings import CampaignSettings
 from .store import Store
 
@@ -30,9 +29,27 @@ def all_results(store: Store) -> list[PortResult]:
     return [results[port] for port in range(settings.array.ports)]
 
 
-def s_matrices(results: list[PortResult]) -> Complex:
+def s_matrices(settings: CampaignSettings, results: list[PortResult]) -> Complex:
     """(K, N, N) over the sweep."""
-    return np.stack([result.s_column for result in results], axis=2, dtype=complex)
+    sweep = np.stack([result.s_column for result in results], axis=2, dtype=complex)
+    if any(result.capacitance for result in results):
+        for row, frequency in enumerate(settings.sweep):
+            sweep[row] = _without_capacitances(settings, results, sweep[row], frequency)[0]
+    return sweep
+
+
+def _without_capacitances(
+    settings: CampaignSettings, results: list[PortResult], s_matrix: Complex, frequency: float
+) -> tuple[Complex, Complex]:
+    """S (N, N) as openEMS's own port code has it, outside the ports' cells; and for 1 A at each such port, a
+    column of the runs' sources [A].
+
+    The runs' Norton currents also charge those cells: they are i + jwC U, with U = Z0 (1 + S) i / 2.
+    """
+    one, capacitances = np.eye(len(results)), np.array([[result.capacitance] for result in results])
+    charging = 1j * np.pi * frequency * settings.structure.impedance * capacitances * (one + s_matrix)
+    sources = np.linalg.inv(one - charging)
+    return (one + s_matrix) @ sources - one, sources
 
 
 def active_patterns(store: Store) -> list[ActivePatterns]:
@@ -41,7 +58,7 @@ def active_patterns(store: Store) -> list[ActivePatterns]:
     results = all_results(store)
     theta, phi, _ = settings.directions
     shares = np.array([power_shares(settings, result) for result in results])
-    sets = []
+    most_steps, sets = max(result.steps for result in results), []
     for index, frequency in enumerate(settings.frequencies):
         row = np.searchsorted(settings.sweep, frequency)
         s_matrix = np.stack([result.s_column[row] for result in results], axis=1, dtype=complex)
@@ -51,6 +68,9 @@ def active_patterns(store: Store) -> list[ActivePatterns]:
             "highest_radiated_over_accepted": float((shares[:, 1, index] / shares[:, 0, index]).max()),
         }
         fields = np.stack([result.pattern[index] for result in results], axis=1, dtype=complex)
+        if any(result.capacitance for result in results):
+            s_matrix, sources = _without_capacitances(settings, results, s_matrix, frequency)
+            fields = np.einsum("cmtp,mn->cntp", fields, sources, optimize=True)
         sets.append(
             ActivePatterns(
                 frequency,
@@ -58,10 +78,13 @@ def active_patterns(store: Store) -> list[ActivePatterns]:
                 phi,
                 *fields,
                 s_matrix=s_matrix,
-                positions=np.pad(array.positions, ((0, 0), (0, 1))),
+                positions=array.port_positions,
                 radius=array.radius,
-                reference_impedance=PORT_IMPEDANCE,
-                provenance=_provenance(settings, store.solver_version(), checks),
+                centre=array.centre,
+                outline=Outline(array.bounds[0], array.bounds[1], array.is_round),
+                port_names=array.port_names,
+                reference_impedance=settings.structure.impedance,
+                provenance=_provenance(settings, store.solver_version(), most_steps, checks),
             )
         )
     return sets
@@ -86,13 +109,19 @@ def check_s_matrix(s_matrix: Complex, frequency: float, ring_down_db: float) -> 
     return {"largest_singular_value": gain, "asymmetry_db": asymmetry_db}
 
 
-def _provenance(settings: CampaignSettings, solver: str | None, checks: dict[str, float]) -> dict[str, Any]:
+def _provenance(
+    settings: CampaignSettings, solver: str | None, most_steps: int, checks: dict[str, float]
+) -> dict[str, Any]:
     described = settings.describe()
     # An earlier method may have had another mesh, which its folder does not record.
     mesh = (
         {}
         if settings.superseded
-        else {"mesh_lines": settings.mesh.shape, "time_step_s": settings.mesh.time_step}
+        else {
+            "mesh_lines": settings.mesh.shape,
+            "time_step_s": settings.mesh.time_step,
+            "longest_run_s": settings.mesh.time_step * most_steps,
+        }
     )
     return {
         "array": described["array"],

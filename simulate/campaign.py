@@ -5,13 +5,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from nearfocus.geometry import MeshQuality, PatchArray
-from nearfocus.geometry.internal import mesh_quality
+from nearfocus.geometry import MeshQuality
+from nearfocus.geometry.internal import Antenna, mesh_quality
 from nearfocus.transform import ActivePatterns, ArrayModel
 
 from .assembly import active_patterns, all_results, s_matrices
 from .local import failed_runs, run_locally
-from .scene import PORT_IMPEDANCE
 from .settings import CampaignSettings
 from .slurm import Slurm, submit
 from .slurm_queue import wait_for
@@ -27,13 +26,15 @@ class Campaign:
     """One openEMS run for each port that is not another's mirror image, kept under `folder`.
 
     Args:
-        mesh: a preset's name, or settings of your own.
+        array: a `PatchArray`, or a `Structure` from `load_structure`.
+        mesh: a preset's name, or settings of your own. A structure keeps its own lines, and takes only the
+            air outside them, the absorber and the ring-down from these.
         frequencies: [Hz] at which to record patterns, within 25 % of the array's, which is the default.
     """
 
     def __init__(
         self,
-        array: PatchArray,
+        array: Antenna,
         folder: str | os.PathLike[str],
         *,
         mesh: str | MeshQuality = "standard",
@@ -96,8 +97,10 @@ class Campaign:
         import skrf
 
         frequency = skrf.Frequency.from_f(self._store.settings.sweep, unit="Hz")
-        s = s_matrices(all_results(self._store))
-        return skrf.Network(frequency=frequency, s=s, z0=PORT_IMPEDANCE, name="array")
+        s = s_matrices(self._store.settings, all_results(self._store))
+        return skrf.Network(
+            frequency=frequency, s=s, z0=self._store.settings.structure.impedance, name="array"
+        )
 
 
 def store_of(campaign: Campaign) -> Store:

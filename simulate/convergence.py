@@ -55,12 +55,12 @@ def study_convergence(
     folder: Path,
     *,
     reference: MeshQuality = REFERENCE,
-    presets: tuple[str, ...] = tuple(MESH_PRESETS),
+    presets: tuple[str, ...] = ("draft", "standard", "fine"),
     announce: Callable[[str], None] | None = None,
 ) -> list[MeshAccuracy]:
     """A row for each preset and one for the reference, probed at `points` (O, 3) [m]. It resumes."""
     require_memory(build_mesh(array, reference, points))
-    port = min(range(array.ports), key=lambda n: (math.hypot(*array.positions[n]), n))
+    port = min(range(array.ports), key=lambda n: (math.hypot(*array.port_positions[n]), n))
     meshes = {**{name: MESH_PRESETS[name] for name in presets}, "reference": reference}
     runs = {}
     for name, quality in meshes.items():

@@ -4,13 +4,15 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
-from nearfocus.geometry import MeshQuality, Patch, PatchArray, Substrate
+from nearfocus.geometry import MeshQuality, Patch, PatchArray, Structure, Substrate
+from nearfocus.geometry.internal import Antenna, LumpedPort
 
 # Stored keys hash these fields, so the lists never change. Any other field is written only where it differs
 # from its default, which must therefore mean what the class did without it.
 _ARRAY = ("frequency", "positions", "patch", "substrate", "board", "margin")
 _PATCH = ("width", "length", "feed_offset")
 _SUBSTRATE = ("thickness", "permittivity", "loss_tangent")
+_STRUCTURE = ("frequency", "drawing", "unit", "lines", "feeds", "impedance")
 _MESH = (
     "patch_cells",
     "substrate_cells",
@@ -22,7 +24,9 @@ _MESH = (
 )
 
 
-def describe_array(array: PatchArray) -> dict[str, Any]:
+def describe_array(array: Antenna) -> dict[str, Any]:
+    if isinstance(array, Structure):
+        return _described(dataclasses.replace(array, files=()), _STRUCTURE)
     parts = {"patch": _described(array.patch, _PATCH), "substrate": _described(array.substrate, _SUBSTRATE)}
     return _described(array, _ARRAY) | parts
 
@@ -31,11 +35,17 @@ def describe_mesh(quality: MeshQuality) -> dict[str, Any]:
     return _described(quality, _MESH)
 
 
-def setup_from(described: Mapping[str, Any]) -> tuple[PatchArray, MeshQuality]:
+def setup_from(described: Mapping[str, Any]) -> tuple[Antenna, MeshQuality]:
     """What the entries "array" and "mesh" describe."""
-    array = described["array"]
+    array, quality = described["array"], MeshQuality(**described["mesh"])
+    if "drawing" in array:
+        feeds = tuple(
+            LumpedPort(feed["name"], feed["axis"], tuple(feed["start"]), tuple(feed["stop"]))
+            for feed in array["feeds"]
+        )
+        return Structure(**{**array, "lines": tuple(map(tuple, array["lines"])), "feeds": feeds}), quality
     parts = {"patch": Patch(**array["patch"]), "substrate": Substrate(**array["substrate"])}
-    return PatchArray(**{**array, **parts}), MeshQuality(**described["mesh"])
+    return PatchArray(**{**array, **parts}), quality
 
 
 def _described(part: Any, always: tuple[str, ...]) -> dict[str, Any]:

@@ -7,9 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .errors import SimulationError
-from .scene import SOLVER_AXES, Dump, Scene
-
-_SOLVER_AXIS_OF = tuple(SOLVER_AXES.index(axis) for axis in range(3))
+from .scene import Dump, Scene
 
 
 def read_dump(scene: Scene, dump: Dump, folder: Path) -> NDArray[np.complex64]:
@@ -21,8 +19,9 @@ def read_dump(scene: Scene, dump: Dump, folder: Path) -> NDArray[np.complex64]:
             fields = [_spectrum(group, index) for index in range(len(scene.frequencies))]
     except (OSError, KeyError, ValueError) as error:
         raise SimulationError(f"the dump {path.name} is unreadable: {error}") from None
+    ours = np.argsort(scene.solver_axes)
     # openEMS writes single-sided spectra, twice the transform.
-    field = np.array(fields)[:, _SOLVER_AXIS_OF].transpose(0, 1, *(2 + a for a in _SOLVER_AXIS_OF)) / 2
+    field = np.array(fields)[:, ours].transpose(0, 1, *(2 + ours)) / 2
     expected = tuple(last - first + 1 for first, last in dump.box)
     if field.shape[2:] != expected:
         raise SimulationError(

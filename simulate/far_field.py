@@ -36,7 +36,7 @@ def huygens_dumps(mesh: Mesh) -> tuple[Dump, ...]:
 
 
 def far_field(scene: Scene, folder: Path, theta: Real, phi: Real) -> Complex:
-    """The spectrum of r E, (F, 2, T, P) [V s]: its theta and phi components, about the origin."""
+    """The spectrum of r E, (F, 2, T, P) [V s]: its theta and phi components, about the structure's centre."""
     t, p = (angle.ravel() for angle in np.meshgrid(theta, phi, indexing="ij"))
     radial = np.stack([np.sin(t) * np.cos(p), np.sin(t) * np.sin(p), np.cos(t)])
     along_theta = np.stack([np.cos(t) * np.cos(p), np.cos(t) * np.sin(p), -np.sin(t)])
@@ -46,7 +46,10 @@ def far_field(scene: Scene, folder: Path, theta: Real, phi: Real) -> Complex:
     electric, magnetic = np.zeros((2, len(wavenumbers), 3, t.size), dtype=complex)
     for axis, sign, e_dump, h_dump in _faces(scene.mesh):
         u, v = (axis + 1) % 3, (axis + 2) % 3
-        lines = [scene.mesh.lines[a][first : last + 1] for a, (first, last) in enumerate(e_dump.box)]
+        lines = [
+            scene.mesh.lines[a][first : last + 1] - scene.structure.centre[a]
+            for a, (first, last) in enumerate(e_dump.box)
+        ]
         e, h = (
             read_dump(scene, d, folder).transpose(0, 1, 2 + axis, 2 + u, 2 + v)[:, :, 0]
             for d in (e_dump, h_dump)

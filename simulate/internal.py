@@ -5,7 +5,7 @@ from .convergence import Errors, study_convergence
 from .description import describe_array, describe_mesh
 from .files import locked
 from .local import share_out
-from .plan import seconds_of_runs
+from .plan import LONGEST_OVER_PLANNED, seconds_of_pilot, seconds_of_runs, seconds_to_verify
 from .resources import require_memory, run_memory, usable_cores, usable_memory
 from .solver import HOW_TO_INSTALL, find_solver
 from .status import status_of
@@ -14,6 +14,7 @@ from .store import CAMPAIGNS, stores_under
 __all__ = [
     "CAMPAIGNS",
     "HOW_TO_INSTALL",
+    "LONGEST_OVER_PLANNED",
     "Errors",
     "describe_array",
     "describe_mesh",
@@ -21,7 +22,9 @@ __all__ = [
     "locked",
     "require_memory",
     "run_memory",
+    "seconds_of_pilot",
     "seconds_of_runs",
+    "seconds_to_verify",
     "share_out",
     "status_of",
     "store_of",

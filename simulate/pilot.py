@@ -1,4 +1,4 @@
-"""A quick run of one element alone, which tells how the patch rings."""
+"""A first, short run that tells how an antenna rings: of one patch alone, or of a whole structure."""
 
 import dataclasses
 import math
@@ -12,11 +12,11 @@ from numpy.polynomial import polynomial
 from nearfocus.arrays import Complex, Real
 from nearfocus.constants import SPEED_OF_LIGHT
 from nearfocus.geometry import MeshQuality, PatchArray
-from nearfocus.geometry.internal import build_mesh
+from nearfocus.geometry.internal import Antenna, build_mesh
 
 from .ports import PortSignals
 from .pulse import Pulse, Resonance
-from .scene import PORT_IMPEDANCE, Scene
+from .scene import Scene
 from .solver import run_scene
 
 _PERIODS = 24
@@ -29,16 +29,25 @@ _ECHO_GAIN_DB = 23  # how far a run has rung down once its pulse has crossed the
 
 @dataclass(frozen=True)
 class Ringing:
-    """The patch's mode with 50 ohm on its port, and with the port open; both None when none is in band."""
+    """The strongest mode with the ports on their resistors, and open; None when none is in band."""
 
     frequency: float
     loaded: Resonance | None
     unloaded: Resonance | None
+    capacitances: tuple[float, ...] | None = None
+    """[F] of the ports' cells, as measured on a whole structure; None for patches."""
+
+    @property
+    def _echoes(self) -> bool:
+        """Like patches share their mode, so echoes can stop it. Other structures may have many."""
+        return self.capacitances is None
 
     @property
     def pulse(self) -> Pulse:
         """A square patch's crossed mode, which the port does not damp, rings as the unloaded one does."""
-        return Pulse(self.frequency, tuple(mode for mode in (self.loaded, self.unloaded) if mode))
+        return Pulse(
+            self.frequency, tuple(mode for mode in (self.loaded, self.unloaded) if mode and self._echoes)
+        )
 
     @property
     def decay_time(self) -> float:
@@ -54,34 +63,47 @@ class Ringing:
 
     def duration(self, distance: float, quality: MeshQuality) -> float:
         """How long to run [s]: the pulse, its trip over `distance` [m], and what the echoes leave ringing."""
-        nepers = max(self.ring_down_db(quality) - _ECHO_GAIN_DB, 5) / 20 * math.log(10)
+        nepers = max(self.ring_down_db(quality) - _ECHO_GAIN_DB * self._echoes, 5) / 20 * math.log(10)
         return self.pulse.length + distance / SPEED_OF_LIGHT + nepers * self.decay_time
 
 
-def run_lone_element(
-    array: PatchArray, quality: MeshQuality, folder: Path, cancel: threading.Event | None = None
+def pilot_scene(antenna: Antenna, quality: MeshQuality) -> Scene:
+    """One patch alone on a small board, with its first port driven; or a structure with all driven."""
+    duration = _PERIODS / antenna.frequency
+    if isinstance(antenna, PatchArray):
+        antenna = dataclasses.replace(antenna, positions=((0.0, 0.0),), margin=None)
+        currents = np.eye(antenna.ports, dtype=complex)[0]
+    else:
+        currents = np.ones(antenna.ports, dtype=complex)
+        duration += 2 * antenna.radius / SPEED_OF_LIGHT
+    return Scene(build_mesh(antenna, quality), currents, Pulse(antenna.frequency), duration)
+
+
+def ring(
+    antenna: Antenna, quality: MeshQuality, folder: Path, cancel: threading.Event | None = None
 ) -> tuple[PortSignals, Resonance | None]:
-    """Run one patch of `array` alone on a small board, in `folder`: its port's signals, and its mode."""
-    element = dataclasses.replace(array, positions=((0.0, 0.0),), margin=None)
-    pulse = Pulse(array.frequency)
-    duration = _PERIODS / array.frequency
-    scene = Scene(element, build_mesh(element, quality), np.ones(1, complex), pulse, duration)
+    """Run the pilot scene in `folder`: its ports' signals, and its mode."""
+    scene = pilot_scene(antenna, quality)
     run_scene(scene, folder, cancel=cancel)
     signals = PortSignals.read(scene, folder)
-    return signals, _strongest_mode(signals, pulse)
+    return signals, _strongest_mode(signals, scene.pulse)
 
 
 def run_pilot(
-    array: PatchArray, quality: MeshQuality, folder: Path, cancel: threading.Event | None = None
+    antenna: Antenna, quality: MeshQuality, folder: Path, cancel: threading.Event | None = None
 ) -> Ringing:
-    signals, loaded = run_lone_element(array, quality, folder, cancel)
-    return Ringing(array.frequency, loaded, loaded and _open_circuit_mode(signals, loaded))
+    signals, loaded = ring(antenna, quality, folder, cancel)
+    if isinstance(antenna, PatchArray):
+        return Ringing(antenna.frequency, loaded, loaded and _open_circuit_mode(signals, loaded))
+    capacitances = tuple(float(f"{value:.4g}") for value in signals.measured_capacitances())
+    return Ringing(antenna.frequency, loaded, None, capacitances)
 
 
 def _strongest_mode(signals: PortSignals, pulse: Pulse) -> Resonance | None:
-    """By the matrix pencil method, from the free ringing of the port's voltage."""
+    """By the matrix pencil method, from the free ringing of the port that rings most."""
     voltage = signals.voltage
-    free = voltage.values[0, voltage.times > pulse.length + 1 / pulse.frequency]
+    late = voltage.values[:, voltage.times > pulse.length + 1 / pulse.frequency]
+    free = late[np.linalg.norm(late, axis=1).argmax()]
     windows = np.lib.stride_tricks.sliding_window_view(free, len(free) // 3)
     _, strengths, basis = np.linalg.svd(windows, full_matrices=False)
     basis = basis[: np.count_nonzero(strengths[:12] > 1e-4 * strengths[0])].T
@@ -100,7 +122,7 @@ def _open_circuit_mode(signals: PortSignals, loaded: Resonance) -> Resonance | N
     reflection = reflection_spectrum(signals, loaded, (centre + width * offsets).imag / (2 * math.pi))
     numerator = polynomial.polyfit(offsets, (reflection - 1) * (offsets + 1), 2)
     nearest = min(polynomial.polyroots(numerator), key=abs)
-    return _mode(centre + width * nearest, signals.scene.array.frequency)
+    return _mode(centre + width * nearest, signals.scene.pulse.frequency)
 
 
 def reflection_spectrum(signals: PortSignals, loaded: Resonance, frequencies: Real) -> Complex:
@@ -121,7 +143,9 @@ def reflection_spectrum(signals: PortSignals, loaded: Resonance, frequencies: Re
         / (1 - ratio)
     )
     drive = signals.norton_currents(frequencies)[:, 0]
-    return np.asarray(signals.s_column(0, frequencies)[:, 0] + 2 * tail / (PORT_IMPEDANCE * drive))
+    return np.asarray(
+        signals.s_column(0, frequencies)[:, 0] + 2 * tail / (signals.scene.structure.impedance * drive)
+    )
 
 
 def _mode(pole: complex, design_frequency: float) -> Resonance | None:

@@ -1,5 +1,6 @@
 """One port's run: its active pattern and its column of S, checked."""
 
+import dataclasses
 import math
 import threading
 from dataclasses import dataclass
@@ -15,11 +16,11 @@ from .errors import SimulationError
 from .far_field import far_field, huygens_dumps
 from .pilot import Ringing
 from .ports import PortSignals
-from .scene import PORT_IMPEDANCE, Scene
+from .scene import Scene
 from .settings import CampaignSettings
 from .solver import Progress, run_until_rung_down
 
-_DRIVE_TOLERANCE, _LOAD_TOLERANCE = 0.03, 0.003  # [A] at the driven port, and at the others
+_DRIVE_TOLERANCE, _LOAD_TOLERANCE = 0.03, 0.003  # [A] for each ampere in a port, and at one with none
 POWER_TOLERANCE = 0.05  # of the incident power: what the mesh and the run's end may add to the balance
 
 
@@ -33,17 +34,22 @@ class PortResult:
     """(K, N), over the sweep."""
     tail_db: float
     steps: int
+    capacitance: float = 0.0
+    """[F] of the port's own cells, if that is yet to be taken out of the results."""
 
 
 def port_scene(settings: CampaignSettings, port: int, ringing: Ringing) -> Scene:
-    array = settings.array
-    currents = np.zeros(array.ports, dtype=complex)
+    structure = settings.structure
+    currents = np.zeros(structure.ports, dtype=complex)
     currents[port] = 1
     # A central port's pulse is soon across the board, but it sets more neighbours ringing.
-    distance = array.radius + max(math.hypot(*array.positions[port]), array.radius / 2)
+    from_centre = math.dist(structure.port_positions[port], structure.centre)
+    distance = structure.radius + max(from_centre, structure.radius / 2)
     duration = ringing.duration(distance, settings.quality)
     dumps = huygens_dumps(settings.mesh)
-    return Scene(array, settings.mesh, currents, ringing.pulse, duration, settings.frequencies, dumps)
+    return Scene(
+        settings.mesh, currents, ringing.pulse, duration, settings.frequencies, dumps, ringing.capacitances
+    )
 
 
 def run_port(
@@ -56,7 +62,7 @@ def run_port(
     progress: Progress | None = None,
     cancel: threading.Event | None = None,
 ) -> PortResult:
-    """Drive `port` in the scratch `folder`, with 50 ohm on the others."""
+    """Drive `port` in the scratch `folder`, with the others on their resistors."""
     signals, tail_db = run_until_rung_down(
         port_scene(settings, port, ringing),
         folder,
@@ -74,6 +80,7 @@ def run_port(
         signals.s_column(port, settings.sweep).astype(np.complex64),
         tail_db,
         signals.scene.steps,
+        ringing.capacitances[port] if ringing.capacitances else 0.0,
     )
     require_power_balance(settings, result)
     return result
@@ -82,12 +89,14 @@ def run_port(
 def require_drive(signals: PortSignals, port: int) -> None:
     """A source, resistor or probe off its mesh edge shows as a Norton current that was not asked for."""
     scene, realised = signals.scene, signals.realised_currents()
-    error = np.abs(realised - scene.currents) / np.where(scene.currents, _DRIVE_TOLERANCE, _LOAD_TOLERANCE)
+    loads = np.abs(signals.realised_voltages()) / scene.structure.impedance
+    allowed = np.where(scene.currents, _DRIVE_TOLERANCE, _LOAD_TOLERANCE + _DRIVE_TOLERANCE * loads)
+    error = np.abs(realised - scene.currents) / allowed
     if not error.max() < 1:
-        wrong = int(error.argmax())
+        wrong, names = int(error.argmax()), scene.structure.port_names
         raise SimulationError(
-            f"port {wrong + 1} is not on the mesh: its source reads {abs(realised[wrong]):.3g} A "
-            f"when port {port + 1} is driven with 1 A"
+            f"port {names[wrong]} is not on the mesh: its source reads {abs(realised[wrong]):.3g} A "
+            f"when port {names[port]} is driven with 1 A"
         )
 
 
@@ -96,7 +105,9 @@ def power_shares(settings: CampaignSettings, result: PortResult) -> tuple[Real, 
     column = result.s_column[np.searchsorted(settings.sweep, settings.frequencies)]
     rings = (np.abs(result.pattern.astype(complex)) ** 2).sum(axis=(1, 3))
     radiated = rings @ settings.directions[2] / (2 * FREE_SPACE_IMPEDANCE)
-    return 1 - np.linalg.norm(column.astype(complex), axis=1) ** 2, radiated / (PORT_IMPEDANCE / 8)
+    return 1 - np.linalg.norm(column.astype(complex), axis=1) ** 2, radiated / (
+        settings.structure.impedance / 8
+    )
 
 
 def require_power_balance(settings: CampaignSettings, result: PortResult) -> None:
@@ -115,4 +126,4 @@ def mirrored(result: PortResult, mirror: tuple[int, ...]) -> PortResult:
     count = result.pattern.shape[-1]
     pattern = result.pattern[..., (count // 2 - np.arange(count)) % count]
     pattern[:, 1] *= -1
-    return PortResult(pattern, result.s_column[:, list(mirror)], result.tail_db, result.steps)
+    return dataclasses.replace(result, pattern=pattern, s_column=result.s_column[:, list(mirror)])

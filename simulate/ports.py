@@ -1,5 +1,6 @@
 """Port voltages and currents, from the probes of one run."""
 
+import dataclasses
 import math
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike
 from nearfocus.arrays import Complex, Real
 
 from .errors import SimulationError
-from .scene import PORT_IMPEDANCE, Scene
+from .scene import Scene
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +26,11 @@ class Signals:
         """Fourier transforms (F, N), in the values' unit times seconds."""
         kernel = np.exp(-2j * np.pi * np.outer(np.asarray(frequencies), self.times))
         return np.asarray(kernel @ self.values.T * self.interval)
+
+    def faded(self) -> Self:
+        """Brought smoothly to zero over the second half."""
+        fade = np.sin(np.pi * np.maximum(self.times / self.times[-1], 0.5)) ** 2
+        return dataclasses.replace(self, values=self.values * fade)
 
     @property
     def interval(self) -> float:
@@ -46,11 +52,11 @@ class PortSignals:
     def norton_currents(self, frequencies: ArrayLike) -> Complex:
         """Spectra (F, N) [A s] of i = I + U/Z0.
 
-        The loop misses the displacement current of the port's own cell, which belongs to the antenna. With
-        it, a port that is not driven reads zero.
+        The loop misses the displacement current of the port's own cells. With it, a port that is not driven
+        reads zero.
         """
         susceptance = 2 * np.pi * np.outer(np.asarray(frequencies), self.scene.port_capacitances)
-        shunt = (1 / PORT_IMPEDANCE + 1j * susceptance) * self.voltage.spectrum(frequencies)
+        shunt = (1 / self.scene.structure.impedance + 1j * susceptance) * self.voltage.spectrum(frequencies)
         return np.asarray(self.loop_current.spectrum(frequencies) + shunt)
 
     def realised_currents(self) -> Complex:
@@ -58,10 +64,30 @@ class PortSignals:
         pulse = self.scene.pulse
         return np.asarray(self.norton_currents([pulse.frequency])[0] / pulse.spectrum(pulse.frequency))
 
+    def realised_voltages(self) -> Complex:
+        """(N,) [V] that go with those currents."""
+        pulse = self.scene.pulse
+        return np.asarray(self.voltage.spectrum([pulse.frequency])[0] / pulse.spectrum(pulse.frequency))
+
+    def measured_capacitances(self) -> Real:
+        """(N,) [F] of the ports' own cells, from a run that drove every port. It need not have rung down.
+
+        What a source gives grows with the capacitance, and so does the current that the loop misses.
+        """
+        scene, omega = self.scene, 2 * math.pi * self.scene.pulse.frequency
+        faded = dataclasses.replace(
+            self, voltage=self.voltage.faded(), loop_current=self.loop_current.faded()
+        )
+        sources = scene.currents / scene.source_admittances(scene.port_capacitances)
+        per_farad = sources / scene.mesh.time_step - 1j * omega * faded.realised_voltages()
+        return np.asarray(
+            scene.port_capacitances + ((faded.realised_currents() - scene.currents) / per_farad).real
+        )
+
     def s_column(self, port: int, frequencies: ArrayLike) -> Complex:
         """Column `port` of S, (F, N), when that port alone was driven."""
         drive = self.norton_currents(frequencies)[:, [port]]
-        column = 2 * self.voltage.spectrum(frequencies) / (PORT_IMPEDANCE * drive)
+        column = 2 * self.voltage.spectrum(frequencies) / (self.scene.structure.impedance * drive)
         column[:, port] -= 1
         return np.asarray(column)
 
@@ -72,7 +98,9 @@ class PortSignals:
         """
         times = self.voltage.times
         late = times > times[-1] - math.log(2) * decay_time
-        incident = PORT_IMPEDANCE / 2 * np.linalg.norm(self.norton_currents(frequencies), axis=1)
+        incident = (
+            self.scene.structure.impedance / 2 * np.linalg.norm(self.norton_currents(frequencies), axis=1)
+        )
         worst = 1e-15
         for frequency, wave in zip(np.atleast_1d(frequencies), incident, strict=True):
             terms = self.voltage.values[:, late] * np.exp(-2j * np.pi * frequency * times[late])
@@ -83,8 +111,9 @@ class PortSignals:
 
 def _read_probes(scene: Scene, folder: Path, kind: str) -> Signals:
     tables: list[Real] = []
-    for port in range(scene.array.ports):
-        path = folder / f"{kind}{port}"
+    probes = [probe for probe in scene.port_probes if probe.name.startswith(kind)]
+    for probe in probes:
+        path, port = folder / probe.name, probe.port
         try:
             text = path.read_text(encoding="ascii")
             rows = [line.split() for line in text.splitlines() if not line.startswith("%")]
@@ -102,4 +131,6 @@ def _read_probes(scene: Scene, folder: Path, kind: str) -> Signals:
         if not np.isfinite(table).all():
             raise SimulationError(f"the run was unstable: port {port + 1} is not finite")
         tables.append(table)
-    return Signals(tables[0][:, 0], np.array(tables)[:, :, 1])
+    values = np.zeros((scene.structure.ports, len(tables[0])))
+    np.add.at(values, [probe.port for probe in probes], np.array(tables)[:, :, 1])
+    return Signals(tables[0][:, 0], values)

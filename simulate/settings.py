@@ -12,8 +12,8 @@ from typing import Any, Self
 import numpy as np
 
 from nearfocus.arrays import Real
-from nearfocus.geometry import MESH_PRESETS, MeshQuality, PatchArray
-from nearfocus.geometry.internal import Mesh, build_mesh, mirror_ports
+from nearfocus.geometry import MESH_PRESETS, MeshQuality, Structure
+from nearfocus.geometry.internal import Antenna, Board, Mesh, build_mesh
 from nearfocus.transform import ArrayModel
 
 from .description import describe_array, describe_mesh, setup_from
@@ -31,7 +31,7 @@ _SWEEP = 0.15
 class CampaignSettings:
     """An array, its mesh, and the `frequencies` [Hz] at which patterns are recorded."""
 
-    array: PatchArray
+    array: Antenna
     quality: MeshQuality
     frequencies: tuple[float, ...]
     method: int = field(default_factory=lambda: METHOD)
@@ -46,10 +46,14 @@ class CampaignSettings:
     def mesh(self) -> Mesh:
         return build_mesh(self.array, self.quality)
 
-    @cached_property
+    @property
+    def structure(self) -> Structure:
+        return self.mesh.structure
+
+    @property
     def mirror(self) -> tuple[int, ...] | None:
-        """The port that each port becomes in the mirror x = 0. The offset feed leaves no other mirror."""
-        return mirror_ports(self.array, self.mesh, axis=0)
+        """The port that each port becomes in the mirror x = 0."""
+        return self.structure.mirror if isinstance(self.structure, Board) else None
 
     @cached_property
     def runs(self) -> tuple[int, ...]:
@@ -109,7 +113,7 @@ class CampaignSettings:
         return cls(*setup_from(described), tuple(described["frequencies"]), described["method"])
 
 
-def _require_in_band(array: PatchArray, frequency: float) -> None:
+def _require_in_band(array: Antenna, frequency: float) -> None:
     if not abs(frequency / array.frequency - 1) <= _BAND * (1 + 1e-6):
         raise ValueError(
             f"{frequency / 1e9:g} GHz is not within {_BAND:.0%} of the array's {array.frequency / 1e9:g} GHz"
@@ -126,7 +130,7 @@ def digest(described: object) -> str:
     return hashlib.sha256(json.dumps(plain, sort_keys=True).encode()).hexdigest()[:16]
 
 
-def simulated_setup(model: ArrayModel) -> tuple[PatchArray, MeshQuality] | None:
+def simulated_setup(model: ArrayModel) -> tuple[Antenna, MeshQuality] | None:
     """The array and the mesh that a campaign made `model` from; None for a model from elsewhere."""
     try:
         return setup_from(model.provenance)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import logging
 import math
 import os
 import re
@@ -13,6 +14,8 @@ import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+
+from nearfocus.geometry.internal import Board
 
 from .errors import Cancelled, SimulationError
 from .ports import PortSignals
@@ -29,6 +32,7 @@ HOW_TO_INSTALL = (
 )
 
 _LONGEST_STRETCH = 8.0  # of the first try's length
+_LOG = logging.getLogger("nearfocus")
 _STEP = re.compile(r"Timestep:\s*(\d+)")
 _FINISHED = re.compile(r"Time for (\d+) iterations")
 
@@ -73,7 +77,7 @@ def run_scene(
     cancel: threading.Event | None = None,
 ) -> None:
     """Run `scene` to its last step, leaving the probes, the dumps and a log in `folder`."""
-    _allow_open_files(2 * scene.array.ports + 256)
+    _allow_open_files(len(scene.port_probes) + 256)
     scene.write(folder / "scene.xml")
     engine = (
         ["--engine=sse-compressed"] if threads == 1 else ["--engine=multithreaded", f"--numThreads={threads}"]
@@ -99,7 +103,7 @@ def run_scene(
             process.kill()
     if status == -signal.SIGINT or (cancel is not None and cancel.is_set()):
         raise Cancelled
-    _require_clean_end(status, said, scene.steps)
+    _require_clean_end(status, said, scene)
 
 
 def run_until_rung_down(
@@ -113,10 +117,15 @@ def run_until_rung_down(
     cancel: threading.Event | None = None,
 ) -> tuple[PortSignals, float]:
     """Run `scene`, and again for longer while its ports still ring. Returns them and their tail [dB]."""
-    stretch = 1.0
+    stretch, spent = 1.0, 0
+
+    def report(step: float, steps: float) -> None:
+        if progress is not None:
+            progress(spent + step, spent + steps)
+
     while True:
         longer = dataclasses.replace(scene, duration=stretch * scene.duration)
-        run_scene(longer, folder, threads=threads, progress=progress, cancel=cancel)
+        run_scene(longer, folder, threads=threads, progress=report, cancel=cancel)
         signals = PortSignals.read(longer, folder)
         tail_db = signals.tail_db(scene.frequencies, decay_time)
         if tail_db <= -ring_down_db:
@@ -125,12 +134,18 @@ def run_until_rung_down(
             raise SimulationError(
                 f"the array has not rung down after {longer.duration * 1e9:.3g} ns: what is cut off is "
                 f"{tail_db:.0f} dB of the incident wave, and the mesh asks for {-ring_down_db:.0f} dB. "
-                "Does the substrate have any loss?"
+                "Do its materials have any loss?"
             )
         # What is left rings longer than the patch's mode. Whole quarters keep the choice repeatable.
         nepers = (tail_db + ring_down_db + 3) / 20 * math.log(10)
         quarters = math.ceil(4 * nepers * 2 * stretch**2 * decay_time / scene.duration)
         stretch = min(stretch + quarters / 4, _LONGEST_STRETCH)
+        spent += longer.steps
+        _LOG.warning(
+            f"The ports still ring after {longer.duration * 1e9:.3g} ns ({tail_db:.0f} dB, and the mesh "
+            f"asks for {-ring_down_db:.0f} dB), so this run starts again for "
+            f"{stretch * scene.duration * 1e9:.3g} ns."
+        )
 
 
 def _follow(process: subprocess.Popen[str], log: Path, steps: int, progress: Progress | None) -> str:
@@ -152,7 +167,7 @@ def _kill_when(cancel: threading.Event, process: subprocess.Popen[str]) -> None:
             return
 
 
-def _require_clean_end(status: int, said: str, steps: int) -> None:
+def _require_clean_end(status: int, said: str, scene: Scene) -> None:
     """openEMS can exit with 0 when its set-up failed, and only warns of a part that missed the mesh."""
     last = (said.strip().splitlines() or [""])[-1].strip()
     if status < 0:
@@ -160,10 +175,15 @@ def _require_clean_end(status: int, said: str, steps: int) -> None:
         raise SimulationError(f"openEMS was ended by signal {-status} ({signal.strsignal(-status)}){hint}")
     if status:
         raise SimulationError(f"openEMS exited with status {status}; its last words were {last!r}")
-    if unused := re.search(r"Unused primitive.*", said):
-        raise SimulationError(f"a part of the array missed the mesh: {unused[0].strip()}")
+    for unused in dict.fromkeys(re.findall(r"Unused primitive.*", said)):
+        if isinstance(scene.structure, Board):
+            raise SimulationError(f"a part of the array missed the mesh: {unused.strip()}")
+        if not scene.dumps:  # once, in the pilot
+            _LOG.warning(
+                "warning: a solid misses the mesh, or others hide it. openEMS says: %s", unused.strip()
+            )
     finished = _FINISHED.search(said)
-    if finished is None or int(finished[1]) < steps:
+    if finished is None or int(finished[1]) < scene.steps:
         raise SimulationError(f"openEMS stopped before its last time step; its last words were {last!r}")
 
 

@@ -72,7 +72,11 @@ class Store:
         if stored is None or (stored.get("key"), stored.get("port")) != (self.settings.key, port + 1):
             return None
         return PortResult(
-            stored["pattern"], stored["s_column"], float(stored["tail_db"]), int(stored["steps"])
+            stored["pattern"],
+            stored["s_column"],
+            float(stored["tail_db"]),
+            int(stored["steps"]),
+            float(stored.get("capacitance", 0)),
         )
 
     def missing(self, shard: tuple[int, int] = (1, 1)) -> list[int]:
@@ -119,9 +123,9 @@ class Store:
                 f"{self.path} was begun with openEMS {stored['solver']}, and this is {version}. Finish it "
                 "with the same version, or start again in another folder"
             )
-        return Ringing(
-            array.frequency, *(stored[n] and Resonance(**stored[n]) for n in ("loaded", "unloaded"))
-        )
+        loaded, unloaded = (stored[name] and Resonance(**stored[name]) for name in ("loaded", "unloaded"))
+        capacitances = stored.get("capacitances")
+        return Ringing(array.frequency, loaded, unloaded, capacitances and tuple(capacitances))
 
     def compute(
         self,

@@ -13,14 +13,13 @@ from nearfocus.geometry import MeshQuality, Patch, PatchArray, Substrate
 from nearfocus.geometry.internal import build_mesh, mesh_quality, require_positive
 
 from .errors import SimulationError
-from .pilot import reflection_spectrum, run_lone_element
+from .pilot import reflection_spectrum, ring
 from .resources import require_memory
-from .scene import PORT_IMPEDANCE
 
-_MOST_RUNS = 7
+_MOST_RUNS = 12
 _GOOD_DB = -28
 _WIDEST = 0.4  # [wavelengths], so that patches fit a half-wavelength pitch
-_FEED_RANGE = (0.02, 0.42)  # of the length, from the centre
+_FEED_RANGE = (0.02, 0.48)  # of the length, from the centre
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,29 +56,37 @@ def tune(
     *,
     mesh: str | MeshQuality = "standard",
     report: Callable[[Tuning], None] | None = None,
+    dual_polarised: bool = False,
 ) -> Tuning:
-    """The best-matched patch at `frequency` [Hz] of a few openEMS runs. `report` is called after each."""
+    """The best-matched patch at `frequency` [Hz] of a few openEMS runs. `report` is called after each.
+
+    A `dual_polarised` patch is kept square.
+    """
     require_positive("frequency", frequency)
     quality, patch = mesh_quality(mesh), closed_form_patch(frequency, substrate)
+    width, length, share = patch.width, patch.length, patch.feed_offset / patch.length
     trials: list[Tuning] = []
     while len(trials) < _MOST_RUNS and not (trials and trials[-1].s11_db < _GOOD_DB):
-        trial, resistance = _try(PatchArray(frequency, ((0.0, 0.0),), patch, substrate), quality)
+        patch = _rounded(length if dual_polarised else width, length, share * length)
+        element = PatchArray(frequency, ((0.0, 0.0),), patch, substrate, dual_polarised=dual_polarised)
+        trial, coupling = _try(element, quality)
         trials.append(trial)
         if report is not None:
             report(trial)
-        # The resistance at the feed grows as the squared sine of its distance from the centre.
-        sine = math.sin(math.pi * patch.feed_offset / patch.length) * math.sqrt(PORT_IMPEDANCE / resistance)
+        # The coupling grows as the squared sine of the feed's offset, and as the patch narrows.
+        sine = math.sin(math.pi * share) / math.sqrt(coupling)
         share = float(np.clip(math.asin(min(sine, 1)) / math.pi, *_FEED_RANGE))
-        length = patch.length * trial.best_frequency / frequency
-        patch = _rounded(patch.width, length, share * length)
+        width /= float(np.clip(sine, 1, 1.3))
+        length *= trial.best_frequency / frequency
     return min(trials, key=lambda trial: trial.s11_db)
 
 
 def _try(element: PatchArray, quality: MeshQuality) -> tuple[Tuning, float]:
-    """The element's match, and its resistance [ohm] where that is best."""
+    """The element's match, and its coupling: 1 if it is matched at its best frequency, and more if its
+    loop on the Smith chart encloses the centre. Unlike the resistance, this is not misled by a long feed."""
     require_memory(build_mesh(element, quality))
     with tempfile.TemporaryDirectory(prefix="nearfocus-tune-") as folder:
-        signals, mode = run_lone_element(element, quality, Path(folder))
+        signals, mode = ring(element, quality, Path(folder))
     if mode is None:
         raise SimulationError(
             f"the closed-form patch has no resonance near {element.frequency / 1e9:g} GHz to tune; "
@@ -88,11 +95,12 @@ def _try(element: PatchArray, quality: MeshQuality) -> tuple[Tuning, float]:
     band = mode.frequency + np.linspace(-2, 2, 801) / (2 * math.pi * mode.decay_time)
     *swept, at_design = reflection_spectrum(signals, mode, np.append(band, element.frequency))
     best = int(np.argmin(np.abs(swept)))
-    resistance = PORT_IMPEDANCE * ((1 + swept[best]) / (1 - swept[best])).real
     trial = Tuning(
         patch=element.patch, s11_db=20 * math.log10(abs(at_design)), best_frequency=float(band[best])
     )
-    return trial, max(float(resistance), 1.0)
+    least = min(float(abs(swept[best])), 0.96)
+    encloses = (np.gradient(swept)[best] / swept[best]).imag < 0  # the loop runs clockwise
+    return trial, ((1 + least) / (1 - least)) ** (1 if encloses else -1)
 
 
 def _rounded(*sizes: float) -> Patch:

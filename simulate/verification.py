@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import os
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,15 +12,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from nearfocus.arrays import Complex, Real
-from nearfocus.geometry import MeshQuality, PatchArray
-from nearfocus.geometry.internal import Mesh, build_mesh, mesh_quality
+from nearfocus.geometry import MeshQuality
+from nearfocus.geometry.internal import Antenna, Board, Mesh, build_mesh, mesh_quality
 from nearfocus.transform import ArrayModel
 from nearfocus.transform.internal import polarisation_vector
 
 from .dispersion import corrected_points, phase_lags
 from .errors import SimulationError
 from .files import locked, read_arrays, scratch_folder, write_arrays
-from .pilot import run_pilot
+from .pilot import Ringing, run_pilot
 from .probes import probe_dumps, read_probes
 from .resources import require_memory, threads_for, usable_cores
 from .scene import Scene
@@ -76,7 +77,7 @@ def agreement(predicted: ArrayLike, probed: ArrayLike) -> tuple[float, float, fl
 
 
 def verify(
-    array: PatchArray,
+    array: Antenna,
     model: ArrayModel,
     currents: ArrayLike,
     points: ArrayLike,
@@ -99,13 +100,13 @@ def verify(
     asked, places = np.array(currents, dtype=complex), np.array(points, dtype=float)
     if not asked.any() or not len(places):
         raise ValueError("there is nothing to verify: give some points, and currents that are not all zero")
-    vector, realised, corrected = probed_field(settings, asked, places, Path(folder), progress)
+    vector, realised, corrected = probed_field(settings, asked, places, Path(folder), progress, model)
     probed = vector @ polarisation
     error_db, aligned_error_db, phase_deg = agreement(predicted, probed)
     lag = 0.0
     if not corrected:
         extended = build_mesh(array, settings.quality, places)
-        lags = phase_lags(extended, model.frequency, _sources(array), np.abs(asked), places)
+        lags = phase_lags(extended, model.frequency, array.port_positions, np.abs(asked), places)
         lag = np.average(lags, weights=np.abs(probed) ** 2)
     return Verification(
         predicted=predicted,
@@ -128,14 +129,23 @@ def probed_field(
     points: Real,
     folder: Path,
     progress: Progress | None = None,
+    model: ArrayModel | None = None,
 ) -> tuple[Complex, Complex, bool]:
     """From a stored run or a new one: E (O, 3) [V/m] at `points`, the realised currents (N,) [A], and
-    whether the mesh's dispersion is corrected."""
+    whether the mesh's dispersion is corrected.
+
+    The cells of a user's ports are no part of the antenna, so their sources must also supply the little
+    current that charges them. The `model` says at what voltage, and for how long the antenna rings.
+    """
     scale = np.abs(currents).max()
     drive = currents / scale
     rounded = [
         part.round(9).tolist() for part in (drive.real, drive.imag, points / settings.array.wavelength)
     ]
+    voltages = 0 * drive
+    if model is not None and model.s_matrix is not None and not isinstance(settings.structure, Board):
+        voltages = settings.structure.impedance / 2 * (drive + model.s_matrix @ drive)
+        rounded += [voltages.real.round(1).tolist(), voltages.imag.round(1).tolist()]
     names = [
         f"probes-{digest([known.describe(), rounded, *mark])}"
         for mark in (["dispersion corrected"], [])
@@ -151,7 +161,9 @@ def probed_field(
         with locked(path.with_suffix(".lock"), wait=True), scratch_folder(folder, name) as scratch:
             if (stored := read_arrays(path)) is None:
                 try:
-                    stored = _run(settings, mesh, drive, points, scratch, progress)
+                    stored = _run(
+                        settings, mesh, drive, voltages, points, longest_run(model), scratch, progress
+                    )
                 except SimulationError as error:
                     with suppress(OSError):
                         (scratch / LOG_NAME).replace(path.with_suffix(".log"))
@@ -164,18 +176,26 @@ def _run(
     settings: CampaignSettings,
     mesh: Mesh,
     drive: Complex,
+    voltages: Complex,
     points: Real,
+    longest: float,
     scratch: Path,
     progress: Progress | None,
 ) -> dict[str, NDArray[np.generic]]:
     array, (frequency,) = settings.array, settings.frequencies
     ringing = dataclasses.replace(run_pilot(array, settings.quality, scratch), frequency=frequency)
-    pulse = ringing.pulse
-    farthest = np.hypot(np.hypot(points[:, 0], points[:, 1]) + array.radius, points[:, 2]).max()
-    duration = ringing.duration(float(farthest), settings.quality)
-    read_at = corrected_points(mesh, frequency, _sources(array), np.abs(drive), points)
+    susceptances = 2j * math.pi * frequency * np.array(ringing.capacitances or 0.0)
+    read_at = corrected_points(mesh, frequency, array.port_positions, np.abs(drive), points)
     signals, _ = run_until_rung_down(
-        Scene(array, mesh, drive, pulse, duration, (frequency,), probe_dumps(mesh, read_at)),
+        Scene(
+            mesh,
+            drive + susceptances * voltages,
+            ringing.pulse,
+            probe_duration(settings, ringing, points, longest),
+            (frequency,),
+            probe_dumps(mesh, read_at),
+            ringing.capacitances,
+        ),
         scratch,
         ringing.decay_time,
         ringing.ring_down_db(settings.quality),
@@ -188,10 +208,24 @@ def _run(
         "points": points,
         "read_at": read_at,
         "asked": drive,
-        "field": read_probes(signals.scene, scratch, read_at) / pulse.spectrum(frequency),
-        "realised": signals.realised_currents(),
+        "field": read_probes(signals.scene, scratch, read_at) / ringing.pulse.spectrum(frequency),
+        "realised": signals.realised_currents() - susceptances * signals.realised_voltages(),
     }
 
 
-def _sources(array: PatchArray) -> Real:
-    return np.pad(array.positions, ((0, 0), (0, 1)))
+def probe_duration(settings: CampaignSettings, ringing: Ringing, points: Real, longest: float) -> float:
+    """[s] of the first try at probing `points` (O, 3) [m]. What rang on in the campaign's `longest` run [s]
+    will ring on here."""
+    x, y, z = (points - settings.array.centre).T
+    if isinstance(settings.structure, Board):
+        farthest = np.hypot(np.hypot(x, y) + settings.array.radius, z).max()
+    else:
+        farthest = np.sqrt(x**2 + y**2 + z**2).max() + settings.array.radius
+    overrun = longest - ringing.duration(2 * settings.array.radius, settings.quality)
+    return ringing.duration(float(farthest), settings.quality) + max(overrun, 0)
+
+
+def longest_run(model: ArrayModel | None) -> float:
+    """[s] in the campaign that made `model`; zero if unknown."""
+    campaign = model and model.provenance.get("campaign")
+    return float(campaign.get("longest_run_s", 0)) if isinstance(campaign, Mapping) else 0.0

@@ -1,11 +1,14 @@
 import dataclasses
+import runpy
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from nearfocus.geometry import MESH_PRESETS, GeometryError, Patch, PatchArray, disc_layout, rectangular_layout
 from nearfocus.geometry.mesh import build_mesh
-from nearfocus.geometry.symmetry import mirror_ports
+from nearfocus.geometry.patches import board_of
+from nearfocus.geometry.quality import ABSORBER_CELLS
 
 LIGHT = 299_792_458
 FREQUENCY = 2.45e9
@@ -20,6 +23,11 @@ def scattered(seed):
     return PatchArray(FREQUENCY, tuple(map(tuple, centres)), patch, board=("round", "rectangular")[seed % 2])
 
 
+def patch_edges(mesh, axis):
+    patches = mesh.structure.solids[2:]  # after the substrate and the ground
+    return np.array([(patch.vertices[:, axis].min(), patch.vertices[:, axis].max()) for patch in patches])
+
+
 @pytest.mark.parametrize("preset", MESH_PRESETS)
 @pytest.mark.parametrize("seed", range(6))
 def test_any_layout_lands_on_its_mesh(seed, preset):
@@ -31,12 +39,14 @@ def test_any_layout_lands_on_its_mesh(seed, preset):
         edges = centres[:, axis, None] + size[axis] * np.array([-0.5, 0.5])
         feeds = centres[:, axis] + axis * array.patch.feed_offset
         assert np.diff(lines).min() > cell / 16
-        assert np.abs(lines[mesh.patches[:, axis]] - edges).max() < 0.55 * cell
-        assert np.abs(lines[mesh.feeds[:, axis]] - feeds).max() < 0.55 * cell
-        assert np.diff(mesh.patches[:, axis]).min() >= quality.patch_cells
+        drawn, fed = patch_edges(mesh, axis), [feed.start[axis] for feed in mesh.structure.feeds]
+        assert np.isin([*drawn.ravel(), *fed], lines).all()
+        assert np.abs(drawn - edges).max() < 0.55 * cell
+        assert np.abs(fed - feeds).max() < 0.55 * cell
+        assert np.diff(np.searchsorted(lines, drawn)).min() >= quality.patch_cells
         low, high = lines[list(mesh.huygens_box[axis])]
         assert low < array.board_bounds[axis][0] < array.board_bounds[axis][1] < high
-    assert mesh.lines[2][[mesh.ground, mesh.top]] == pytest.approx([-array.substrate.thickness, 0])
+    assert np.isin([-array.substrate.thickness, 0], mesh.lines[2]).all()
 
 
 def test_the_time_step_of_an_even_mesh_is_courants():
@@ -53,18 +63,44 @@ def test_probes_extend_the_mesh_and_leave_the_board_as_it_was():
         low, high = extended.lines[axis][list(extended.huygens_box[axis])]
         assert low < probes[:, axis].min() < probes[:, axis].max() < high
     for axis in (0, 1):
-        assert (
-            plain.lines[axis][plain.patches[:, axis]] == extended.lines[axis][extended.patches[:, axis]]
-        ).all()
+        assert np.isin(np.round(plain.structure.lines[axis], 12), extended.lines[axis]).all()
+
+
+def test_a_standoff_moves_the_absorber_and_not_the_patterns_box():
+    array = scattered(1)
+    near, far = (build_mesh(array, MESH_PRESETS[name]) for name in ("standard", "wide"))
+    for axis in range(3):
+        np.testing.assert_array_equal(
+            *(mesh.lines[axis][list(mesh.huygens_box[axis])] for mesh in (near, far))
+        )
+    added = far.lines[2][-1 - far.absorber_cells] - near.lines[2][-1 - near.absorber_cells]
+    assert added == pytest.approx(MESH_PRESETS["wide"].standoff * array.wavelength)
+
+
+def test_a_dual_polarised_patch_is_meshed_alike_both_ways():
+    array = PatchArray(FREQUENCY, rectangular_layout(2, 2, PITCH), dual_polarised=True)
+    board = board_of(array, STANDARD)
+    assert board.port_names[:3] == ("1y", "1x", "2y") and board.mirror is None
+    assert board.lines[0] == board.lines[1]
+    offsets = np.array([feed.stop for feed in board.feeds]) - array.port_positions
+    np.testing.assert_allclose(offsets, np.tile([[0, 0.005, 0], [0.005, 0, 0]], (4, 1)), atol=1e-9)
+    with pytest.raises(GeometryError, match="must be square"):
+        dataclasses.replace(array, patch=Patch(width=0.03))
+
+
+def test_the_held_absorbers_are_near_the_best_that_can_be_fitted():
+    script = runpy.run_path(str(Path(__file__).parents[2] / "scripts/fit_mesh.py"))
+    reflection_db, held = script["reflection_db"], np.array(ABSORBER_CELLS[3])
+    assert reflection_db(np.ones(3), 15) > reflection_db(held, 15) + 17
+    assert reflection_db(held, 15) < reflection_db(script["fit_absorber"](3, 15), 15) + 2.5
 
 
 def test_the_papers_array_has_one_mirror_and_needs_107_runs():
     array = PatchArray(FREQUENCY, disc_layout(8 * PITCH, PITCH))
-    mesh = build_mesh(array, STANDARD)
-    mirror = mirror_ports(array, mesh, 0)
+    mirror = board_of(array, STANDARD).mirror
     assert np.allclose(np.array(array.positions)[list(mirror)], np.array(array.positions) * (-1, 1))
     assert sum(image >= port for port, image in enumerate(mirror)) == 107
-    assert mirror_ports(array, mesh, 1) is None
+    assert len(repr(array)) < 100
 
 
 @pytest.mark.parametrize(
@@ -74,7 +110,7 @@ def test_the_papers_array_has_one_mirror_and_needs_107_runs():
 )
 def test_a_mirror_that_is_not_there_is_not_found(positions):
     array = PatchArray(FREQUENCY, positions)
-    assert mirror_ports(array, build_mesh(array, STANDARD), 0) is None
+    assert board_of(array, STANDARD).mirror is None
 
 
 def test_lengths_in_the_wrong_unit_are_refused():

@@ -76,7 +76,7 @@ def test_every_setting_is_in_the_key():
             value = getattr(part, field.name)
             if isinstance(value, int | float):
                 yield dataclasses.replace(
-                    part, **{field.name: value + 1 if isinstance(value, int) else value * 1.01}
+                    part, **{field.name: value + 1 if isinstance(value, int) else value * 1.01 or 0.5}
                 )
 
     arrays = [
@@ -92,7 +92,7 @@ def test_every_setting_is_in_the_key():
         *(dataclasses.replace(DRAFT, array=array) for array in arrays),
         *(dataclasses.replace(DRAFT, quality=quality) for quality in changed(DRAFT.quality)),
     ]
-    assert len({settings.key for settings in variants}) == len(variants) == 19
+    assert len({settings.key for settings in variants}) == len(variants) == 21
     assert dataclasses.replace(DRAFT, frequencies=(2_450_000_000,)).key == DRAFT.key
 
 

@@ -90,13 +90,14 @@ def test_several_frequencies_come_from_the_same_runs(unbroken, tmp_path):
     array, quality = simulated_setup(higher)
     assert (array, quality) == (ROW, MESH_PRESETS["draft"])
     check = verify(array, higher, [1e-3, 2e-3j, -1e-3], POINTS, tmp_path, mesh=quality, component="rhcp")
-    assert check.error_db < -20
+    assert check.error_db < -20 and check.dispersion_corrected and len(repr(check)) < 100
 
 
-def test_a_run_that_has_not_rung_down_is_lengthened_or_refused(raw_run, store, tmp_path):
+def test_a_run_that_has_not_rung_down_is_lengthened_or_refused(raw_run, store, tmp_path, caplog):
     scene, decay = dataclasses.replace(raw_run[0], duration=3e-9, dumps=()), store.ringing().decay_time
     signals, tail_db = run_until_rung_down(scene, tmp_path, decay, 40)
     assert signals.scene.duration > scene.duration and tail_db < -40
+    assert "still ring after 3 ns" in caplog.text and "starts again" in caplog.text
     with pytest.raises(SimulationError, match="has not rung down"):
         run_until_rung_down(scene, tmp_path, decay, 200)
 
@@ -120,8 +121,12 @@ def test_a_tuned_patch_is_matched_in_a_campaign_of_its_own(frequency, substrate,
     tuned = tune(frequency, substrate)
     campaign = Campaign(PatchArray(frequency, ((0, 0),), tuned.patch, substrate), tmp_path)
     campaign.run()
-    assert tuned.s11_db < -15
-    assert 20 * np.log10(abs(campaign.patterns()[0].s_matrix[0, 0])) < -15
+    assert tuned.s11_db < -28
+    assert 20 * np.log10(abs(campaign.patterns()[0].s_matrix[0, 0])) < -24
+
+
+def test_a_thick_board_is_matched_in_spite_of_its_long_feed():
+    assert tune(5.8e9, Substrate(3.2e-3, 2.2, 0.0009), mesh="draft").s11_db < -28
 
 
 def test_the_convergence_study_compares_with_its_reference(tmp_path):

@@ -5,7 +5,7 @@ import subprocess
 import h5py
 import numpy as np
 
-from nearfocus.simulate.scene import SOLVER_AXES
+from nearfocus.simulate.scene import TURNED_AXES
 
 
 def unit_vectors(theta, phi):
@@ -40,5 +40,5 @@ def nf2ff(folder, frequency, theta, phi):
     radial, along_theta, along_phi = unit_vectors(*np.meshgrid(theta, phi, indexing="ij"))
     # It gives twice the transform, at one metre.
     field = (e_theta * along_theta + e_phi * along_phi) * np.exp(2j * np.pi * frequency / 299_792_458) / 2
-    ours = np.argsort(SOLVER_AXES)
+    ours = np.argsort(TURNED_AXES)
     return radial[ours], field[ours]

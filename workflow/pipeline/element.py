@@ -4,20 +4,29 @@ from pathlib import Path
 
 import numpy as np
 
+from nearfocus.geometry import PatchArray
 from nearfocus.simulate import Tuning, tune
 from nearfocus.simulate.internal import Errors, study_convergence
 from nearfocus.workflow import console, folder
-from nearfocus.workflow.study.study import load_element_study, load_study
+from nearfocus.workflow.study.schema_base import StudyError
+from nearfocus.workflow.study.study import Study, load_element_study, load_study
 
 from .simulation import array_of, blaming
 
 _MATCHED_DB = -15
 
 
+def _patches_of(study: Study, otherwise: str) -> PatchArray:
+    array = array_of(study)
+    if not isinstance(array, PatchArray):
+        raise StudyError(study.path, ("structure", otherwise))
+    return array
+
+
 def show_tuning(path: Path) -> bool:
     """Tune the study's patch, and say whether it is matched."""
     study = load_element_study(path)
-    array = array_of(study)
+    array = _patches_of(study, "tune sizes the built-in patch; resize a [structure] where it was drawn")
 
     def report(trial: Tuning) -> None:
         console.complain(
@@ -26,8 +35,15 @@ def show_tuning(path: Path) -> bool:
         )
 
     with blaming(study):
-        best = tune(array.frequency, array.substrate, mesh=study.mesh, report=report)
+        best = tune(
+            array.frequency,
+            array.substrate,
+            mesh=study.mesh,
+            report=report,
+            dual_polarised=array.dual_polarised,
+        )
     sizes = "".join(f'\n{key} = "{size * 1e3:.4g} mm"' for key, size in vars(best.patch).items())
+    sizes += "\ndual_polarised = true" * array.dual_polarised
     console.say(
         f"# |S11| = {best.s11_db:.1f} dB at {array.frequency / 1e9:g} GHz, as a lone element on the "
         f"{study.mesh} mesh\n[patch]{sizes}"
@@ -41,11 +57,12 @@ def show_tuning(path: Path) -> bool:
 
 def show_convergence(path: Path, out: Path) -> None:
     study = load_study(path)
+    array = _patches_of(study, "converge meshes the built-in patch; a [structure] has its own mesh to refine")
     folder.claim(out, [])
     points = np.concatenate([target.points for target in study.targets])
     with blaming(study):
         rows = study_convergence(
-            array_of(study), points, out, announce=lambda name: console.complain(f"Running the {name} mesh")
+            array, points, out, announce=lambda name: console.complain(f"Running the {name} mesh")
         )
 
     def both(errors: Errors) -> str:

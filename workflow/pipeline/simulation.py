@@ -8,22 +8,27 @@ from pathlib import Path
 
 import numpy as np
 
+from nearfocus.arrays import Real
 from nearfocus.files import replacing
-from nearfocus.geometry import MESH_PRESETS, GeometryError, PatchArray
-from nearfocus.geometry.internal import build_mesh
+from nearfocus.geometry import MESH_PRESETS, GeometryError
+from nearfocus.geometry.internal import Antenna, build_mesh
 from nearfocus.simulate import Campaign, SimulationError, Slurm
 from nearfocus.simulate.internal import (
     CAMPAIGNS,
+    LONGEST_OVER_PLANNED,
     locked,
     require_memory,
     run_memory,
+    seconds_of_pilot,
     seconds_of_runs,
+    seconds_to_verify,
     share_out,
     status_of,
     store_of,
 )
 from nearfocus.transform import ArrayModel, save_models
 from nearfocus.workflow import console, folder
+from nearfocus.workflow.study.antenna import match_warnings
 from nearfocus.workflow.study.schema_base import StudyError
 from nearfocus.workflow.study.study import Study
 
@@ -31,7 +36,7 @@ MODEL = "model.h5"
 _MARK = "nearfocus campaign"
 
 
-def array_of(study: Study) -> PatchArray:
+def array_of(study: Study) -> Antenna:
     if study.array is None:
         raise StudyError(
             study.path, ("model", "this study names a ready model, so it has no array to simulate")
@@ -124,16 +129,34 @@ class Simulation:
             at_once, threads = min(self._jobs or len(ports), len(ports)) or 1, 1
             where = f"if Slurm runs {at_once} at once"
         wall = math.ceil(len(ports) / at_once) * sum(seconds) / max(len(ports), 1) / math.sqrt(threads)
+        pilot = seconds_of_pilot(settings) if ports else 0
+        wall, core = wall + pilot, sum(seconds) + pilot
         console.say(
             f"Mesh:   {self._study.mesh}, {' x '.join(map(str, mesh.shape))} = {mesh.cells:,} cells\n"
             f"Memory: about {run_memory(mesh) / 1e9:,.2f} GB a run\n"
             f"Runs:   {len(settings.runs)} for {settings.array.ports} ports ({derived} by mirror symmetry), "
             f"{len(ports)} to make\n"
-            f"Time:   roughly {_roughly(wall)}, {where}; {_roughly(sum(seconds))} of one core"
+            f"Time:   roughly {_roughly(wall)}, {where}; {_roughly(core)} of one core"
         )
+        if verifying := self._seconds_to_verify():
+            console.say(f"Verify: roughly {_roughly(verifying)} more of one core")
+        if ports:
+            console.say(
+                "        Runs that still ring start again for longer. On a low-loss, tightly coupled array, "
+                f"all this could take {_roughly(LONGEST_OVER_PLANNED * (core + verifying))} of one core."
+            )
         if ports and (self.slurm is None or self.slurm.memory_bytes):
             with blaming(self._study):
                 require_memory(mesh, self.slurm.memory_bytes if self.slurm else None)
+
+    def _seconds_to_verify(self, model: ArrayModel | None = None) -> float:
+        """Zero if the study has no verification, or none that can be meshed."""
+        if not self._study.targets or self._study.settings.verification.enabled is False:
+            return 0
+        try:
+            return seconds_to_verify(self._store.settings, _probes(self._study), model)
+        except GeometryError:
+            return 0
 
     def run(self, *, wait: bool = True) -> ArrayModel | None:
         """Make the runs and collect them. None while other shards or Slurm jobs have yet to finish."""
@@ -149,6 +172,10 @@ class Simulation:
                 self._campaign.submit(self.slurm, wait=wait, progress=progress)
         if (model := self.model()) is not None:
             console.say(f"Wrote {self._out / MODEL} and {self._touchstone}")
+            if (seconds := self._seconds_to_verify(model)) > 1.5 * self._seconds_to_verify():
+                console.say(f"The array rings long: verifying takes roughly {_roughly(seconds)} of one core.")
+            for warning in match_warnings(model):
+                console.complain(f"warning: {warning}")
         else:
             console.say(
                 f"{len(self._store.missing())} runs are left to {'Slurm' if self.slurm else 'other shards'}. "
@@ -213,6 +240,10 @@ class Simulation:
             save_models(path, models)
 
 
+def _probes(study: Study) -> Real:
+    return np.concatenate([target.points for target in study.targets])
+
+
 def _roughly(seconds: float) -> str:
     if seconds < 100:
         return f"{math.ceil(seconds)} s"
@@ -230,9 +261,8 @@ def ensure_model(study: Study, out: Path) -> ArrayModel:
 def require_room_to_verify(study: Study, out: Path) -> None:
     """Refuse a verification that cannot fit in memory now, before a campaign is spent on it."""
     if not Campaign(array_of(study), out, mesh=study.mesh, frequencies=study.frequencies).finished:
-        points = np.concatenate([target.points for target in study.targets])
         try:
-            require_memory(build_mesh(array_of(study), MESH_PRESETS[study.mesh], points))
+            require_memory(build_mesh(array_of(study), MESH_PRESETS[study.mesh], _probes(study)))
         except GeometryError as error:
             if error.field != "mesh":
                 return  # the campaign will name it
