@@ -2,16 +2,28 @@
 
 import re
 import runpy
+import warnings
 
 import numpy as np
-from synthesis_common import CHECKOUT, analytic_arrays, options, paper_array, synthesis_reference, table
+from synthesis_common import (
+    CHECKOUT,
+    analytic_arrays,
+    options,
+    paper_array,
+    synthesis_reference,
+    synthesis_scenes,
+    table,
+)
 
 from nearfocus.synthesis import (
     BENCHMARK_TARGETS,
     KeepOut,
+    Shaper,
     benchmark_target,
+    conjugate_phase,
     evaluate,
     guard_band,
+    max_efficiency,
     osrlsm,
     shape,
     srlsm,
@@ -43,7 +55,13 @@ def margins(z, targets, phase_only):
         gains.append(ours.metrics.contrast_db - theirs.contrast_db)
         before = [label, f"{theirs.contrast_db:.1f}", f"{theirs.ripple:.2f}"]
         rows.append(
-            [*before, *brief(ours.metrics, theirs), f"{ours.shadow_weight:g}", f"**{gains[-1]:+.2f}**"]
+            [
+                *before,
+                *brief(ours.metrics, theirs),
+                f"{ours.shadow_weight:.3g}",
+                f"{ours.ridge:.2g}",
+                f"**{gains[-1]:+.2f}**",
+            ]
         )
     header = [
         "target",
@@ -51,9 +69,10 @@ def margins(z, targets, phase_only):
         f"{name} ripple",
         *(f"`shape` {column}" for column in BRIEF),
         "shadow weight",
+        "ridge",
         "contrast gained [dB]",
     ]
-    return table(header, [*rows, ["mean", *[""] * 6, f"**{np.mean(gains):+.2f}**"]])
+    return table(header, [*rows, ["mean", *[""] * 7, f"**{np.mean(gains):+.2f}**"]])
 
 
 def picks(z):
@@ -81,24 +100,94 @@ def guard_bands(z, targets):
     )
 
 
-def free_phase(z, targets):
+def target_phases(z, targets):
     rows = []
     for label, target in targets.items():
-        for ripple in (None, 0.13):
-            fixed, free = (shape(z, target, ripple=ripple, free_phase=free).metrics for free in (False, True))
-            gained = (free.contrast_db - fixed.contrast_db, db(free.efficiency / fixed.efficiency))
-            ripples = f"{fixed.ripple:.2f}, {free.ripple:.2f}"
+        with warnings.catch_warnings(action="ignore"):  # of the level that the table shows
+            held, chosen, free = (shape(z, target, free_phase=free) for free in (False, None, True))
+        rows.append(
+            [
+                label,
+                f"{held.level:.2f}",
+                *(", ".join(brief(each.metrics, held.metrics)) for each in (held, chosen, free)),
+            ]
+        )
+    return table(["target", "level, if held uniform", "held uniform", "chosen", "free"], rows)
+
+
+def random_parts(z, seeds):
+    rows, shapes = [], [synthesis_scenes.random_parts(POINTS, seed) for seed in seeds]
+    for phase_only, paper in ((False, srlsm), (True, osrlsm)):
+        shaper = Shaper(z, phase_only=phase_only)
+        theirs = [paper(z, labels > 0).metrics for labels in shapes]
+        for labelled in (False, True):
+            figures = []
+            for labels, rival in zip(shapes, theirs, strict=True):
+                solution = shaper.solve(labels > 0, parts=labels if labelled else None)
+                ours, power = solution.metrics, abs(z @ solution.currents) ** 2
+                weakest = np.sqrt(min(power[labels == part].mean() for part in range(1, labels.max() + 1)))
+                figures.append(
+                    [
+                        ours.contrast_db - rival.contrast_db,
+                        db(ours.efficiency / rival.efficiency),
+                        ours.ripple,
+                        weakest,
+                    ]
+                )
+            gain, efficiency, ripple, weakest = np.transpose(figures)
             rows.append(
                 [
-                    label,
-                    f"`ripple={ripple}`" if ripple else "defaults",
-                    *(f"{g:+.1f}" for g in gained),
-                    ripples,
+                    paper.__name__.upper(),
+                    "yes" if labelled else "no",
+                    f"**{gain.mean():+.2f}**",
+                    f"{gain.min():+.2f}",
+                    f"{efficiency.min():+.2f}",
+                    f"{ripple.max():.3f}",
+                    f"{weakest.min():.2f}",
                 ]
             )
-    return table(
-        ["target", "options", "contrast gained [dB]", "efficiency gained [dB]", "ripple: fixed, free"], rows
-    )
+    header = [
+        "against",
+        "`parts` given",
+        "mean gain [dB]",
+        "least gain [dB]",
+        "least efficiency [dB]",
+        "most ripple",
+        "weakest part",
+    ]
+    return table(header, rows)
+
+
+def random_scenes(array, seeds):
+    small = analytic_arrays.small_problem()[0]
+    rows = []
+    for label, model in (("197 ports", array), ("49 ports", small)):
+        for kind in synthesis_scenes.KINDS:
+            errors, chosen, beaten, ripples = [], 0, np.zeros(2, dtype=int), []
+            for seed in seeds:
+                points, target = synthesis_scenes.random_scene(kind, seed)
+                z = model.field_matrix(points)
+                solution = shape(z, target)
+                levels = abs(z @ solution.currents)[target != 0] / target[target != 0]
+                errors.append(abs((levels if kind == "points" else np.sqrt(np.mean(levels**2))) - 1).max())
+                chosen += solution.target_phase == "chosen"
+                if kind != "points":
+                    rivals = conjugate_phase(z, solution.reference).metrics, max_efficiency(z, target).metrics
+                    lost = [synthesis_scenes.beats(rival, solution.metrics) for rival in rivals]
+                    beaten += lost
+                    ripples += [f"{rivals[1].ripple:.2f} to {solution.metrics.ripple:.2f}"] * int(lost[1])
+            counts = ["", ""] if kind == "points" else beaten
+            rows.append([label, kind, chosen, f"{100 * max(errors):.1f}", *counts, ", ".join(ripples)])
+    header = [
+        "array",
+        "target",
+        "phase chosen",
+        "worst level error [%]",
+        "conjugate phase wins",
+        "eigenvector wins",
+        "its ripple there, to `shape`'s",
+    ]
+    return table(header, rows)
 
 
 def lattices(z, targets):
@@ -109,7 +198,7 @@ def lattices(z, targets):
             smooth, searched = (shape(z, target, phase_only=True, phase_bits=b) for b in (None, bits))
             for currents in (synthesis_reference.rounded(smooth.currents, bits), searched.currents):
                 metrics = evaluate(z, target, currents)
-                cost = synthesis_reference.cost_at_best_gain(z, target, currents, smooth.shadow_weight)
+                cost = synthesis_reference.cost_at_best_gain(z, smooth, currents)
                 efficiency = db(metrics.efficiency / smooth.metrics.efficiency)
                 figures.append(
                     [100 * (cost / smooth.cost - 1), metrics.contrast_db, efficiency, metrics.ripple]
@@ -137,7 +226,7 @@ def faults(z):
     ]
     rows = []
     for fault, method, currents in cases:
-        level = (z @ currents)[DEVICES != 0].mean().real
+        level = np.sqrt(np.mean(abs(z @ currents)[DEVICES != 0] ** 2))
         rows.append([fault, method, f"{level:.2f}", *brief(evaluate(z, DEVICES, currents), usual.metrics)])
     return table(["restriction", "method", "level", *BRIEF], rows)
 
@@ -202,9 +291,11 @@ def sections(array, z, quick):
     if quick:
         return
     yield "other shapes", margins(z, analytic_arrays.other_shapes(POINTS), phase_only=False)
+    yield "random parts", random_parts(z, range(1000, 1060))
+    yield "random scenes", random_scenes(array, range(1000, 1030))
     yield "guard bands", guard_bands(z, targets)
     yield "picks", picks(z)
-    yield "free phase", free_phase(z, targets)
+    yield "target phases", target_phases(z, targets)
     yield "lattices", lattices(z, targets)
     yield "faults", faults(z)
     yield "tolerances", tolerances(z)

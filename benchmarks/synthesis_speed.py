@@ -1,19 +1,29 @@
-"""Time the solvers at 1089 samples x 197 ports beside Powell, pymanopt and a Cholesky solve.
+"""Time the solvers at 1089 samples x 197 ports beside Powell, pymanopt, CVXPY and a Cholesky solve.
 
 All phase-only methods start from the SRLSM phases and are timed from Z and the target to the currents.
 The peers get the cost in its fastest form, with the Gram matrix, and pymanopt an analytic gradient.
 """
 
+import warnings
 from functools import partial
 
 import numpy as np
 import pymanopt
 from scipy.linalg import cho_factor, cho_solve
 from scipy.optimize import minimize
-from synthesis_common import options, paper_array, table, timed
+from synthesis_common import analytic_arrays, options, paper_array, synthesis_reference, table, timed
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from nearfocus.synthesis import BENCHMARK_TARGETS, Shaper, benchmark_target, evaluate, osrlsm, shape
+from nearfocus.synthesis import (
+    BENCHMARK_TARGETS,
+    KeepOut,
+    Shaper,
+    benchmark_target,
+    deliver,
+    evaluate,
+    osrlsm,
+    shape,
+)
 
 
 def equation_9(z, target):
@@ -83,13 +93,46 @@ def cholesky_time(z, repeats):
 
 
 def retarget_rows(z, targets, unit, repeats):
-    free, phase_only = Shaper(z), Shaper(z, phase_only=True)
+    usual, held, phase_only = Shaper(z), Shaper(z, free_phase=False), Shaper(z, phase_only=True)
     for name, target in targets.items():
-        prepared = timed(partial(free.solve, target), 40 * repeats)[1]
+        with warnings.catch_warnings(action="ignore"):  # a uniform phase overshoots
+            prepared, uniform = (
+                timed(partial(shaper.solve, target), 40 * repeats)[1] for shaper in (usual, held)
+            )
         others = (
             timed(partial(solve, target), 2 * repeats)[1] for solve in (partial(shape, z), phase_only.solve)
         )
-        yield [name, f"{1e3 * prepared:.2f}", *(f"{time / unit:.1f}" for time in (prepared, *others))]
+        ratios = (f"{time / unit:.1f}" for time in (prepared, *others))
+        yield [name, f"{1e3 * prepared:.2f}", f"{prepared / uniform:.2f}", *ratios]
+
+
+def idle_limit(array, z, target, repeats):
+    head = KeepOut(array.field_tensor(analytic_arrays.ball((0, 0, 8), 0.75, 0.25)), 1e3)
+    free, limited = (timed(partial(shape, z, target, keep_out=each), 4 * repeats)[1] for each in ((), head))
+    return f"With an idle keep-out of {len(head.z)} points, `shape` takes {limited / free:.2f} times as long."
+
+
+def delivery_rows(array, repeats, relaxed_ports):
+    """Three receivers 10 to 20 wavelengths from the array, fed from the middle ones of its ports."""
+    random = np.random.default_rng(0)
+    channels = [
+        2e-4 * array.field_matrix(random.uniform([-6, -6, 10], [6, 6, 20], (3, 3))) for _ in range(repeats)
+    ]
+    for ports in (relaxed_ports, 197):
+        figures = []
+        for s21 in (channel[:, 98 - ports // 2 :][:, :ports] for channel in channels):
+            made, time = timed(partial(deliver, s21), 10)
+            most, slower = made.upper_bound, np.nan
+            if ports == relaxed_ports:
+                most, slower = timed(partial(synthesis_reference.relaxed_delivery, s21), 1)
+            figures.append([1e3 * time, slower / time, 10 * np.log10(most / made.delivered)])
+        milliseconds, ratios, gaps = np.transpose(figures)
+        yield [
+            ports,
+            f"{np.median(milliseconds):.1f}",
+            f"{ratios.min():.0f}".replace("nan", ""),
+            f"{gaps.max():.4f}",
+        ]
 
 
 def main():
@@ -111,11 +154,16 @@ def main():
     header = [
         "target",
         "retarget [ms]",
+        "over a held phase",
         "retarget / Cholesky",
         "shape / Cholesky",
         "phase-only retarget / Cholesky",
     ]
     print(table(header, retarget_rows(z, receiver | targets, unit, repeats)))
+    print(f"\n{idle_limit(array, z, targets[names[0]], repeats)}\n")
+
+    header = ["ports", "deliver, median [ms]", "CVXPY / deliver, least", "under the bound, most [dB]"]
+    print(table(header, delivery_rows(array, repeats, 8 if arguments.quick else 64)))
 
 
 if __name__ == "__main__":

@@ -21,7 +21,8 @@ def draw(z, array_name, path):
         curves, paper = trade_off(z, target), srlsm(z, target).metrics
         efficiency_db = 10 * np.log10(curves.efficiency / paper.efficiency)
         for row, colour in enumerate(("#9ecae1", "#4292c6", "#08519c", "#061a38")):
-            style = {"color": colour, "marker": ".", "label": f"shape, ridge {curves.ridges[row]:g}"}
+            label = f"ridge x {curves.ridges[row] / curves.ridges[2]:.2g}"
+            style = {"color": colour, "marker": ".", "label": label}
             upper.plot(curves.contrast_db[row], efficiency_db[row], **style)
             lower.plot(curves.contrast_db[row], curves.ripple[row], **style)
         for label, metrics, marker, colour in (
@@ -34,14 +35,16 @@ def draw(z, array_name, path):
                 metrics.contrast_db, 10 * np.log10(metrics.efficiency / paper.efficiency), marker, **style
             )
             lower.plot(metrics.contrast_db, metrics.ripple, marker, **style)
-        upper.set(title=name, ylim=(-8, 2.5))
+        upper.set(title=name, ylim=(-8, 3))
         lower.set_xlabel("contrast [dB]")
         upper.grid(alpha=0.3)
         lower.grid(alpha=0.3)
     columns[0, 0].set_ylabel("efficiency over SRLSM's [dB]")
     columns[0, 1].set_ylabel("ripple")
-    lightest, heaviest = curves.shadow_weights[[0, -1]]
-    figure.suptitle(f"Shadow weight from {lightest:g} to {heaviest:g} along each curve, on {array_name}")
+    lightest, heaviest = curves.shadow_weights[[0, -1]] / curves.shadow_weights[5]
+    figure.suptitle(
+        f"Along each curve, {lightest:g} to {heaviest:g} x the shadow weight chosen; on {array_name}"
+    )
     figure.legend(*upper.get_legend_handles_labels(), loc="outside lower center", ncols=7, frameon=False)
     figure.savefig(path, dpi=100)
 

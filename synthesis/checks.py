@@ -50,15 +50,15 @@ def _require_usable(name: str, array: Complex, if_zero: str) -> None:
     raise ValueError(f"the norm of {name} must lie between {_SMALLEST:g} and {_LARGEST:g}; change its units")
 
 
-def field_matrix(z: ArrayLike) -> Complex:
+def field_matrix(z: ArrayLike, name: str = "z", rows: str = "samples") -> Complex:
     """The (O, N) field matrix. It may share memory with the caller's, so never write to it."""
-    array = numbers("z", z)
+    array = numbers(name, z)
     if array.ndim != 2 or 0 in array.shape:
-        raise ValueError(f"z must have shape (samples, ports), not {array.shape}")
+        raise ValueError(f"{name} must have shape ({rows}, ports), not {array.shape}")
     if array.shape[1] > MAX_PORTS:
-        raise ValueError(f"z has {array.shape[1]} ports (columns); the limit is {MAX_PORTS}")
+        raise ValueError(f"{name} has {array.shape[1]} ports (columns); the limit is {MAX_PORTS}")
     matrix = np.ascontiguousarray(array, dtype=np.complex128)
-    _require_usable("z", matrix, "no port makes any field")
+    _require_usable(name, matrix, "no port makes any field")
     return matrix
 
 
@@ -108,6 +108,14 @@ def flag(name: str, value: object) -> bool:
     if isinstance(value, bool | np.bool_):
         return bool(value)
     raise ValueError(f"{name} must be True or False, not {value!r}")
+
+
+def choice(name: str, value: object, allowed: tuple[str, ...]) -> str:
+    """One of the `allowed` words."""
+    if isinstance(value, str) and value in allowed:
+        return value
+    words = " or ".join(f'"{word}"' for word in allowed)
+    raise ValueError(f"{name} must be {words}, not {value!r}")
 
 
 def one_or_each(name: str, value: ArrayLike, size: int, each: str) -> Real:

@@ -76,6 +76,8 @@ class Factored:
     def solve(self, right: Complex) -> Complex:
         if not is_wide(*self.rows.shape):
             return Dense(self.matrix).solve(right)
+        if not len(self.rows):
+            return np.asarray((right.T / self.shift).T)
         root, (values, modes) = np.sqrt(self.shift)[:, None], self._modes
         scaled = right.reshape(len(root), -1) / root
         amounts = modes @ scaled

@@ -107,6 +107,10 @@ class Limits:
 
     groups: tuple[Balls, ...] = ()
 
+    @property
+    def on_each_port(self) -> bool:
+        return any(balls.rows is None and len(balls.radius) > 1 for balls in self.groups)
+
     def headroom(self, currents: Complex) -> float:
         """The largest multiple of `currents` that keeps to every limit."""
         worst = max((float(balls.usage(currents).max()) for balls in self.groups), default=0.0)
@@ -133,7 +137,7 @@ class Limits:
 
     def row_space(self, rows: Complex | None) -> Complex | None:
         """(N, n) orthonormal currents that span all that `rows` and the limits see, if those are few."""
-        if rows is None or any(balls.rows is None and len(balls.radius) > 1 for balls in self.groups):
+        if rows is None or self.on_each_port:
             return None
         seen = [rows, *(b.rows.reshape(-1, rows.shape[1]) for b in self.groups if b.rows is not None)]
         if 2 * sum(map(len, seen)) > rows.shape[1]:

@@ -17,7 +17,7 @@ from .linear import direction
 from .phases import optimise_phases
 from .solution import InfeasibleError
 
-_FEW_PORTS = 32  # up to here local minima are far apart, and restarts cheap
+FEW_PORTS = 32  # up to here local minima are far apart, and restarts cheap
 _RESTARTS = 8
 _GAIN_STEP, _GAIN_STEPS = 4.0, 6
 _SPENDING_STEPS = 10
@@ -104,7 +104,7 @@ class Search:
         if isinstance(cost, MagnitudeCost):
             fixed = Search(Cost(cost.form, cost.pull, cost.constant), Feed(phase_only=True), self.level)
             starts = [fixed.unlimited.currents, optimise_magnitudes(cost).currents]
-        if (ports := len(cost.pull)) <= _FEW_PORTS:
+        if (ports := len(cost.pull)) <= FEW_PORTS:
             starts += list(np.exp(2j * np.pi * np.random.default_rng(0).random((_RESTARTS, ports))))
         return min((optimise_phases(cost, start) for start in starts), key=lambda found: cost(found.currents))
 

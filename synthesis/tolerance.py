@@ -89,8 +89,7 @@ def tolerance_analysis(
     nominal = checks.vector("currents", currents, split.z.shape[1], "column of z")
     if not nominal.any():
         raise ValueError("currents is zero everywhere: there is nothing to disturb")
-    if metric not in ("eps1", "eps4"):
-        raise ValueError(f'metric must be "eps4" or "eps1", not {metric!r}')
+    checks.choice("metric", metric, ("eps4", "eps1"))
     levels = _levels(amplitude_error=amplitude_error, gain_error=gain_error, phase_error=phase_error)
     trials = checks.integer("trials", trials, 1, MAX_TRIALS)
     if trials * len(levels) > MAX_TRIALS:
