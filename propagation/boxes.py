@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import math
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -65,14 +66,15 @@ class Box:
 
 
 def last_term(values: Complex, counts: Counts) -> float:
-    """The largest of the three series' last terms over the rms of `values` (K, ...), which are at nodes."""
-    grid = values.reshape(*counts, -1)
-    terms = [
-        np.linalg.norm(np.tensordot(_to_series(count)[-1].astype(np.float32), grid, (0, axis))) * count**0.5
-        for axis, count in enumerate(counts)
-        if count > 1
-    ]
-    return float(np.max(terms, initial=0) / (np.linalg.norm(values) + 1e-30))
+    """The largest rms of the three series' last terms, for `values` (K, ...) at the nodes."""
+    largest = 0.0
+    for axis, count in enumerate(counts):
+        if count > 1:
+            term = _to_series(count)[-1].astype(np.float32) @ values.reshape(
+                math.prod(counts[:axis]), count, -1
+            )
+            largest = max(largest, float(np.linalg.norm(term)) * math.sqrt(count / len(values)))
+    return largest
 
 
 @functools.cache

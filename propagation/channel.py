@@ -14,8 +14,8 @@ from nearfocus.transform import ArrayModel
 from nearfocus.transform.internal import equivalent_dipoles
 
 from .emitters import Emitters
-from .omissions import power_pattern, towards
-from .panel import Panel, body, extent, least_area
+from .omissions import gain_pattern, towards
+from .panel import Panel, extent, least_area, middle
 from .room import Room
 
 TOLERATED = 0.06  # an echo of this amplitude changes S21 by 0.5 dB
@@ -26,8 +26,8 @@ class Receiver:
     """A receiving model, in its own frame."""
 
     places: Real  # (S, 3) [m] of its equivalent dipoles
-    moments: Complex  # (2, S, 3, N): J [A m] and -M [V m] for each port's 1 A Norton source
-    gains: Real  # realised, summed over the ports, as a `power_pattern`
+    moments: Complex  # (1 or 2, S, 3, N): J [A m] and any -M [V m], for each port's 1 A Norton source
+    gains: Real  # its `gain_pattern`
 
     @staticmethod
     def of(model: ArrayModel) -> "Receiver":
@@ -38,8 +38,9 @@ class Receiver:
             moments = np.zeros((2, len(first), 3, model.ports), dtype=complex)
             np.add.at(moments[0], place.ravel(), dipoles.electric)
             np.subtract.at(moments[1], place.ravel(), dipoles.magnetic)
-            gains = power_pattern(model) * 16 * math.pi / (FREE_SPACE_IMPEDANCE * model.reference_impedance)
-            _RECEIVERS[model] = Receiver(dipoles.positions[first], moments, gains)
+            if np.linalg.norm(moments[1]) < 1e-5 * FREE_SPACE_IMPEDANCE * np.linalg.norm(moments[0]):
+                moments = moments[:1]
+            _RECEIVERS[model] = Receiver(dipoles.positions[first], moments, gain_pattern(model))
         return _RECEIVERS[model]
 
 
@@ -47,9 +48,9 @@ _RECEIVERS: WeakKeyDictionary[ArrayModel, Receiver] = WeakKeyDictionary()
 
 
 def reaction(receiver: Panel, fields: Complex) -> Complex:
-    """The sum of J . E - M . H, (ports, N) [V A], from E and H (2, S, 3, N) at the receiver's dipoles."""
+    """The sum of J . E - M . H, (ports, N) [V A], from E and any H (1 or 2, S, 3, N) at its dipoles."""
     moments = receiver.rotation @ Receiver.of(receiver.model).moments
-    return moments.reshape(-1, moments.shape[-1]).T @ fields.reshape(-1, fields.shape[-1])
+    return moments.reshape(-1, moments.shape[-1]).T @ fields[: len(moments)].reshape(-1, fields.shape[-1])
 
 
 def echoes(
@@ -64,7 +65,7 @@ def echoes(
     It is given as an amplitude beside that of the channel, the receiver's name and the neighbour's.
     """
     wavelength = receivers[0].model.wavelength
-    centres = np.vstack([receiver.to_site([body(receiver.model).mean(axis=0)]) for receiver in receivers])
+    centres = np.array([middle(receiver) for receiver in receivers])
     offsets = centres - centres[:, None]
     gains = np.array([_gain(receiver, row) for receiver, row in zip(receivers, offsets, strict=True)])
     distances = np.linalg.norm(offsets, axis=2) + np.diag(np.full(len(receivers), np.inf))

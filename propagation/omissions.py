@@ -7,14 +7,16 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from nearfocus.arrays import Real
+from nearfocus.constants import FREE_SPACE_IMPEDANCE
 from nearfocus.transform import ArrayModel
 
-from .panel import Panel, body, extent, least_area
+from .panel import Panel, extent, least_area, middle
 from .room import Image, Room, Rows
 
 _SAMPLED = 12  # panels of one model stand for all of them
 _STEP = math.radians(15)
 _NOTHING = 1e-30
+_LEAST_MIRRORED = 0.2  # of the amplitude that falls on a matched array
 
 
 class Omissions:
@@ -29,9 +31,9 @@ class Omissions:
             sample = [alike[n] for n in np.random.default_rng(0).permutation(len(alike))[:_SAMPLED]]
             self._panels += sample
             counts += [len(alike) / len(sample)] * len(sample)
-            patterns += [power_pattern(model)] * len(sample)
+            patterns += [gain_pattern(model)] * len(sample)
         self._counts, self._patterns = np.array(counts), np.array(patterns)
-        self._centres = np.vstack([p.to_site([body(p.model).mean(axis=0)]) for p in self._panels])
+        self._centres = room.within(np.array([middle(panel) for panel in self._panels]))
         self._rotations = np.array([panel.rotation for panel in self._panels])
         self._sizes = np.array([extent(panel.model) for panel in self._panels])
         by_bounces = [
@@ -42,6 +44,7 @@ class Omissions:
 
     def parts_db(self, points: Real) -> dict[str, Real]:
         """Each (O,) [dB], at `points` (O, 3) [m]."""
+        points = self._room.within(points)
         powers = [self._power(images, points) for images in self._kept]
         further = sum((self._power(images, points) for images in self._next), np.zeros(len(points)))
         further /= 1 - np.minimum(further / (powers[-1] + _NOTHING), 0.9)  # and so on, as a geometric series
@@ -63,7 +66,7 @@ class Omissions:
         rays = offsets / lengths[..., None]
         kept = np.zeros(lengths.shape)
         for path in self._room.paths(image, self._centres, points):
-            share = path.seen.astype(float)
+            share = path.seen * np.ones(len(self._panels))
             for surface, normal in path.bounces:
                 te, tm = surface.reflection((rays[path.rows] @ normal).astype(np.float32))
                 share *= (np.abs(te) ** 2 + np.abs(tm) ** 2) / 2
@@ -80,7 +83,10 @@ class Omissions:
             yield from zip(*(np.concatenate(part, axis=1) for part in zip(*every, strict=True)), strict=True)
 
     def _returning(self, points: Real) -> Real:
-        """Each panel scatters as a plate of its size does: into a mirrored beam and a shadow."""
+        """Each panel scatters as a plate of its size does: into a mirrored beam and a shadow.
+
+        What its ports take from one side, beyond what they would from the other, is not mirrored.
+        """
         total = np.zeros(len(points))
         for number, (powers, rays, lengths) in enumerate(self._arrivals()):
             rotation, size = self._rotations[number], self._sizes[number]
@@ -88,20 +94,24 @@ class Omissions:
             distance = np.linalg.norm(offsets, axis=1) + _NOTHING
             onward = offsets / distance[:, None]
             faces, least = np.roll(size, 1) * np.roll(size, 2), least_area(self._panels[number].model)
+            thinnest = size.argmin()
             strong = powers > 1e-3 * powers.max()
             for power, ray, length in zip(
                 powers[strong], rays[strong] @ rotation, lengths[strong], strict=True
             ):
                 area = max(faces @ np.abs(ray), least)
                 amplitude = np.minimum(area / (self._wavelength * distance), length / (length + distance))
+                gain = self._patterns[number][towards(-ray)] - self._patterns[number][towards(ray)]
+                mirrored = abs(1 - max(gain, 0) * self._wavelength**2 / (4 * math.pi * area))
+                amplitude[onward[:, thinnest] * ray[thinnest] < 0] *= np.clip(mirrored, _LEAST_MIRRORED, 1)
                 width = self._wavelength / 2 + np.outer(1 / length + 1 / distance, size**2 / 2)
                 aside = np.sum(((onward - ray) * size / width) ** 2, axis=1)
                 total += self._counts[number] * power * amplitude**2 / (1 + aside**2)
         return total
 
 
-def power_pattern(model: ArrayModel) -> Real:
-    """|F|^2 [V^2 per A^2] summed over the ports, on a coarse grid that `towards` indexes."""
+def gain_pattern(model: ArrayModel) -> Real:
+    """The realised gain summed over the ports, on a coarse grid that `towards` indexes."""
     rings = round(math.pi / _STEP)
     theta, phi = np.meshgrid(_STEP * np.arange(rings + 1), _STEP * np.arange(2 * rings), indexing="ij")
     directions = np.stack([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)], axis=-1)
@@ -109,11 +119,12 @@ def power_pattern(model: ArrayModel) -> Real:
     points = model.centre + distance * directions
     power, known = np.zeros(theta.shape), model.clearance(points.reshape(-1, 3)).reshape(theta.shape) >= 0
     power[known] = (np.abs(distance * model.field_tensor(points[known])) ** 2).sum(axis=(1, 2))
+    power *= 16 * math.pi / (FREE_SPACE_IMPEDANCE * model.reference_impedance)
     return power
 
 
 def towards(directions: Real) -> tuple[Rows, Rows]:
-    """The nearest theta and phi of a `power_pattern` to `directions` (..., 3)."""
+    """The nearest theta and phi of a `gain_pattern` to `directions` (..., 3)."""
     x, y, z = np.moveaxis(directions, -1, 0)
     theta, phi = np.rint(np.array([np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)]) / _STEP).astype(np.intp)
     return theta, phi

@@ -88,6 +88,11 @@ def body(model: ArrayModel) -> Real:
     return points
 
 
+def middle(panel: Panel) -> Real:
+    """(3,) [m] in the site, of the antenna's `body`."""
+    return np.asarray(panel.position + panel.rotation @ body(panel.model).mean(axis=0))
+
+
 def envelope(model: ArrayModel) -> Real:
     """Points (H, 3) [m] that reach about as far in each direction as any current of the antenna."""
     if model.outline is None:

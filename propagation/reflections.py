@@ -20,7 +20,8 @@ from .emitters import Emitters
 from .panel import envelope
 from .room import Image, Path, Room
 
-_LAST_TERM = 0.03  # of a series that is accepted; the error is about a fifth of it
+# The last term of a series may be this much of the image's own field, or of the direct one.
+_OF_IMAGE, _OF_DIRECT = 0.03, 0.002
 _WALL_RATE = 3.0  # how fast an element's pattern and a wall's coefficient may change, per radian
 _MOST_NODES = 400
 _FEW_POINTS = 64
@@ -43,7 +44,7 @@ class _Job:
 class ImageSum:
     """Adds the reflected E or H of `emitters` at `points` (O, 3) [m] to `total` (3, O, P, C).
 
-    If `total` has one column to a panel, the columns are summed.
+    `total` holds the direct field. If it has one column to a panel, the columns are summed.
     """
 
     def __init__(
@@ -54,7 +55,9 @@ class ImageSum:
         self._model = emitters.model
         self._k = wavenumber(self._model.frequency)
         self._envelope = envelope(self._model)
-        self._columns = math.prod(emitters.sources.shape[:2])
+        self._sources, self._inside = room.within(emitters.sources.reshape(-1, 3)), room.within(points)
+        self._rounded = np.zeros(total.swapaxes(0, 1).shape, dtype=np.complex64)  # the interpolated part
+        self._direct = np.linalg.norm(total, axis=(0, 3))  # (O, P)
         self._nearest = self._model.clearance(emitters.local(points).reshape(-1, 3)).min()
 
     def add(self, images: Sequence[Image]) -> None:
@@ -63,6 +66,7 @@ class ImageSum:
             jobs = (job for image, box in pending for job in self._plan(image, box))
             rough = [job for job, field in self._sampled(jobs) if not self._add(job, field)]
             pending = [(job.image, half) for job in rough for half in job.box.halves]
+        self._total += self._rounded.swapaxes(0, 1)
 
     def _plan(self, image: Image, box: Box) -> Iterator[_Job]:
         mirrored, size = self._emitters.mirrored(image), len(box.rows)
@@ -76,14 +80,14 @@ class ImageSum:
             for half in box.halves:
                 yield from self._plan(image, half)
             return
-        paths = self._room.paths(image, self._emitters.sources.reshape(-1, 3), box.points)
+        paths = self._room.paths(image, self._sources, self._inside[box.rows])
         if paths and counts is not None:
             yield _Job(image, mirrored, box, paths, counts, nodes, local)
         elif paths:
             local = mirrored.local(box.points)
             hidden = np.ones(local.shape[:2], dtype=bool)
             for path in paths:
-                hidden[path.rows] &= ~path.seen.reshape(len(path.rows), local.shape[1], -1).any(axis=2)
+                hidden[path.rows] &= ~self._by_panel(path.seen).any(axis=2)
             # An image that cannot be seen may lie on the point itself.
             local[hidden] = self._model.centre + 10 * (self._model.radius + self._model.wavelength)
             yield _Job(image, mirrored, box, paths, None, box.points, local)
@@ -98,7 +102,7 @@ class ImageSum:
         parallax = np.abs(box.axes @ (from_rim - from_centre).reshape(3, -1)).max(axis=1)
         phases = box.half * (self._k * parallax + _WALL_RATE / distance)
         counts = tuple(
-            math.ceil(phase + 1.3 * phase ** (1 / 3) + 1) if phase > 1e-3 else 1 for phase in phases
+            math.ceil(phase + 1.3 * phase ** (1 / 3) + 0.8) if phase > 1e-3 else 1 for phase in phases
         )
         return counts if math.prod(counts) <= min(_MOST_NODES, 0.6 * len(box.rows)) else None
 
@@ -106,7 +110,7 @@ class ImageSum:
         """Each job with its local field. The model is asked for many jobs at once, which is far quicker."""
         while True:
             batch, samples = [], 0
-            while samples * self._columns < _BLOCK_VALUES and (job := next(jobs, None)):
+            while samples * len(self._sources) < _BLOCK_VALUES and (job := next(jobs, None)):
                 batch.append(job)
                 samples += len(job.local) + len(job.box.rows) // 16  # its masks take memory too
             if not batch:
@@ -124,32 +128,43 @@ class ImageSum:
             field = job.emitters.turned(local_field)
             for path in job.paths:
                 reflected = path.reflect(field[:, path.rows], rays[:, path.rows], magnetic=self._magnetic)
-                self._total[:, job.box.rows[path.rows]] += self._visible(reflected, path.seen)
+                self._total[:, job.box.rows[path.rows]] += self._folded(reflected * self._by_panel(path.seen))
             return True
-        field = job.emitters.turned(local_field.astype(np.complex64)) / self._carrier(job, job.samples)
+        carrier = self._carrier(job, job.samples)
+        field = job.emitters.turned(local_field.astype(np.complex64)) * (1 / carrier)
         rays = rays.astype(np.float32)
-        smooth = [path.reflect(field, rays, magnetic=self._magnetic) for path in job.paths]
-        if any(last_term(values.swapaxes(0, 1), job.counts) > _LAST_TERM for values in smooth):
-            return False
+        smooth = [
+            path.reflect(field, rays, magnetic=self._magnetic).swapaxes(0, 1).copy() for path in job.paths
+        ]
+        direct = np.median(self._direct[job.box.rows[:: 1 + len(job.box.rows) // 50]], axis=0) / np.abs(
+            carrier[..., 0]
+        ).mean(axis=0)
+        for values in map(self._folded, smooth):
+            own = np.linalg.norm(values.reshape(-1)) / math.sqrt(len(job.samples))
+            if last_term(values, job.counts) > max(_OF_IMAGE * own, _OF_DIRECT * np.linalg.norm(direct)):
+                return False
         part = self._interpolated(job.box.weights(job.counts).T, job.paths, smooth)
-        part *= self._carrier(job, job.box.points)
-        self._total[:, slice(None) if job.box is self._whole else job.box.rows] += part
+        part *= self._carrier(job, job.box.points)[:, None]
+        self._rounded[slice(None) if job.box is self._whole else job.box.rows] += part
         return True
 
     def _interpolated(self, weights: Real, paths: list[Path], smooth: list[Complex]) -> Complex:
-        """(3, R, P, C) from each path's values (3, K, P, C) at the nodes; `weights` are (R, K)."""
+        """(R, 3, P, C) from each path's values (K, 3, P, C) at the nodes; `weights` are (R, K)."""
         if len(paths) == 1 and len(paths[0].rows) == len(weights) and paths[0].seen.all():
             return _product(weights, self._folded(smooth[0]))
-        part: Complex = np.zeros((3, len(weights), *self._total.shape[2:]), dtype=np.complex64)
+        part: Complex = np.zeros((len(weights), *self._rounded.shape[1:]), dtype=np.complex64)
         for path, values in zip(paths, smooth, strict=True):
             whole = path.seen.all(axis=1)
             rows, edge = path.rows[whole], path.rows[~whole]
-            part[:, rows] += _product(weights[rows], self._folded(values))
-            part[:, edge] += self._visible(_product(weights[edge], values), path.seen[~whole])
+            part[rows] += _product(weights[rows], self._folded(values))
+            part[edge] += self._folded(
+                _product(weights[edge], values) * self._by_panel(path.seen)[~whole, None]
+            )
         return part
 
-    def _visible(self, field: Complex, seen: Mask) -> Complex:
-        return self._folded(field * seen.reshape(field.shape[1:]))
+    def _by_panel(self, seen: Mask) -> Mask:
+        """A path's `seen`, to broadcast as (R, P, C)."""
+        return seen[..., None] if seen.shape[1] == 1 else seen.reshape(-1, *self._emitters.sources.shape[:2])
 
     def _folded(self, field: Complex) -> Complex:
         return field if field.shape[3] == self._total.shape[3] else field.sum(axis=3, keepdims=True)
@@ -169,6 +184,6 @@ def _rays(sources: Real, points: Real) -> Real:
 
 
 def _product(weights: Real, values: Complex) -> Complex:
-    """Real `weights` (R, K) times `values` (3, K, P, C), at the cost of a real product."""
-    flat = np.ascontiguousarray(values).view(np.float32).reshape(3, values.shape[1], -1)
-    return np.asarray((weights @ flat).view(values.dtype)).reshape(3, len(weights), *values.shape[2:])
+    """Real `weights` (R, K) times `values` (K, ...), at the cost of a real product."""
+    flat = weights @ values.view(np.float32).reshape(len(values), -1)
+    return np.asarray(flat.view(values.dtype)).reshape(len(weights), *values.shape[1:])

@@ -36,7 +36,7 @@ class Image:
 
 @dataclass(frozen=True, eq=False)
 class Path:
-    """One order of bounces. `seen` (R, S) says which sources reach the points `rows` by it."""
+    """One order of bounces. `seen` (R, S) says which sources reach the `rows`; (R, 1) if all do."""
 
     bounces: tuple[tuple[Surface, Real], ...]  # each with its unfolded normal, from the source onward
     rows: Rows
@@ -49,16 +49,14 @@ class Path:
         along the ray is kept, and a perfect conductor gives its exact image at any distance.
         """
         for surface, normal in self.bounces:
-            cosine = np.tensordot(normal.astype(rays.dtype), rays, 1)
-            te, tm = surface.reflection(cosine)
-            field = _bounce(field, rays, normal, *((tm, te) if magnetic else (te, tm)))
+            x, y, z = normal
+            products = np.array([[x, y, z], [0, -z, y], [z, 0, -x], [-y, x, 0]], dtype=rays.dtype)
+            both = (products @ rays.reshape(3, -1)).reshape(4, *rays.shape[1:])
+            cosine, side = both[0], both[1:]  # the normal's dot and cross products with the rays
+            across, within = surface.reflection(cosine)[:: -1 if magnetic else 1]
+            excess = (side * field).sum(axis=0) * (across + within) * (1 / ((side * side).sum(axis=0) + 1e-6))
+            field = side * excess - within * field
         return field
-
-
-def _bounce(field: Complex, rays: Real, normal: Real, across: Complex, within: Complex) -> Complex:
-    side = np.tensordot(np.cross(normal, np.eye(3)).astype(rays.dtype), rays, 1)
-    excess = (side * field).sum(axis=0) * (across + within) / ((side * side).sum(axis=0) + 1e-6)
-    return np.asarray(side * excess - within * field)
 
 
 class Room:
@@ -83,7 +81,7 @@ class Room:
 
     def within(self, points: Real, most: float = np.inf) -> Real:
         """`points` (S, 3) [m], moved in front of any wall that they are on or behind by up to `most` [m]."""
-        for plane in self.planes:
+        for plane in self.planes[self.depths(points).min(axis=0, initial=np.inf) < _INSET]:
             short = np.clip(_INSET - (points @ plane[:3] + plane[3]), 0, most + _INSET)
             points = points + short[:, None] * plane[:3]
         return points
@@ -116,17 +114,10 @@ class Room:
         return found
 
     def paths(self, image: Image, sources: Real, points: Real) -> list[Path]:
-        """The ways from the `image` of `sources` (S, 3) to `points` (O, 3) [m], all within the room.
-
-        Each ray is followed back from its point. It leaves a copy of the room through the wall w for which
-        d(point) / d_w(point) - d(source) / d_w(source) >= 0, d being the depth in front of any other wall.
-        """
-        sources = self.within(sources)
-        # A ray through an edge must take one of its two paths, and a point on a wall must see that wall.
-        ends = self.within(points)
-        starts = image.of(sources + 1e-8 * _ASKEW)
+        """The ways from the `image` of `sources` (S, 3) to `points` (O, 3) [m], which are all `within`."""
+        starts = image.of(sources + 1e-8 * _ASKEW)  # so that a ray through an edge takes one path, not two
         paths = []
-        pending = [(np.eye(4), Path((), np.arange(len(points)), np.ones((len(points), len(sources)), bool)))]
+        pending = [(np.eye(4), Path((), np.arange(len(points)), np.ones((len(points), 1), bool)))]
         while pending:
             unfold, path = pending.pop()
             if len(path.bounces) == image.bounces:
@@ -134,19 +125,33 @@ class Room:
                     paths.append(path)
                 continue
             planes = self.planes @ unfold
-            near, far = _depths(planes, ends[path.rows]).T, _depths(planes, starts).T
+            near, far = planes[:, :3] @ points[path.rows].T + planes[:, 3:], _depths(planes, starts).T
             exits = np.flatnonzero(far.min(axis=1) < 0)
-            for wall in exits:
-                seen = path.seen & (far[wall] < 0) & (near[wall] > 0)[:, None]
-                for other in exits[exits != wall]:
-                    spare = near[other] / np.maximum(near[wall], 1e-30)
-                    needed = far[other] / np.minimum(far[wall], -1e-30)
-                    if spare.min() < needed.max():
-                        seen &= spare[:, None] >= needed
+            for place, wall in enumerate(exits):
+                seen = path.seen & _leaves_by(place, near[exits], far[exits])
                 if (kept := seen.any(axis=1)).any():
                     bounces = ((self.surfaces[wall], planes[wall, :3]), *path.bounces)
                     pending.append((self._mirrors[wall] @ unfold, Path(bounces, path.rows[kept], seen[kept])))
         return paths
+
+
+def _leaves_by(wall: int, near: Real, far: Real) -> Mask:
+    """Whether each ray, followed back from its point, meets `wall` first: (R, S), or (R, 1) if all S agree.
+
+    `near` (W, R) and `far` (W, S) are the depths of the points and the sources in front of each wall. Where
+    the ray crosses `wall` it must be in front of the others, a test that splits into point and source.
+    """
+    leaves: Mask = (near[wall] > 0)[:, None]
+    if far[wall].max() >= 0:
+        leaves = leaves & (far[wall] < 0)
+    for other in set(range(len(near))) - {wall}:
+        spare = near[other] / np.maximum(near[wall], 1e-30)
+        needed = far[other] / np.minimum(far[wall], -1e-30)
+        if spare.max() < needed.min():
+            return np.zeros((len(spare), 1), dtype=bool)
+        if spare.min() < needed.max():
+            leaves = leaves & (spare[:, None] >= needed)
+    return leaves
 
 
 def _depths(planes: Real, points: Real) -> Real:

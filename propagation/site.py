@@ -140,8 +140,8 @@ class Site(FieldSource):
         placement.check_frequencies(*everyone)
         placement.check_apart(*everyone, checked=len(self.panels))
         places = self._dipoles_of(placed, names)
-        points = np.vstack(places)
-        fields = np.array([self._tensor(points, magnetic=magnetic) for magnetic in (False, True)])
+        points, kinds = np.vstack(places), max(len(Receiver.of(one.model).moments) for one in placed)
+        fields = np.array([self._tensor(points, magnetic=magnetic) for magnetic in (False, True)[:kinds]])
         shares = np.split(fields, np.cumsum([len(own) for own in places[:-1]], dtype=int), axis=1)
         s21 = np.vstack(
             [
