@@ -9,7 +9,8 @@ from nearfocus.simulate.slurm import run_job
 from support import interface
 
 RELEASES = sorted((Path(__file__).parent / "data").glob("released-*.json"))
-CORRECTED_DEFAULTS = {"free_phase"}  # False gave wrong levels off the axis; None chooses the phase
+# Fixed values gave wrong levels off the axis. They are now None, and chosen for the target.
+CORRECTED_DEFAULTS = {"free_phase", "ridge", "ridges", "shadow_weights"}
 
 pytestmark = pytest.mark.parametrize(
     "released", [json.loads(file.read_text()) for file in RELEASES], ids=[file.stem for file in RELEASES]

@@ -60,12 +60,14 @@ class PretendVerify:
         self.gain, self.calls = gain, []
 
     def __call__(self, array, model, currents, points, folder, *, mesh, component, progress):
-        self.calls.append({"array": array, "mesh": mesh, "currents": currents, "component": component})
+        self.calls.append(
+            {"array": array, "mesh": mesh, "currents": currents, "points": points, "component": component}
+        )
         progress(1, 1)
         vector = self.gain * huygens_field(points, currents)
         predicted, probed = (
             model.field_matrix(points, component) @ currents,
-            vector[:, "xyz".index(component)],
+            vector @ np.conj(component),
         )
         error_db, aligned_error_db, phase_deg = agreement(predicted, probed)
         return Verification(

@@ -6,7 +6,7 @@ import json
 import numpy as np
 
 from nearfocus.workflow.cli import main
-from nearfocus.workflow.study.study import read_study
+from nearfocus.workflow.study.loading import read_study
 from support.workflow_models import small_model
 
 SPOT = '[[target.shapes]]\ntype = "disc"\nradius = "1 wl"\n'

@@ -18,7 +18,7 @@ from nearfocus.workflow import console
 from nearfocus.workflow.cli import main
 from nearfocus.workflow.pipeline import simulation, verification
 from nearfocus.workflow.report import figures
-from nearfocus.workflow.study.study import load_study
+from nearfocus.workflow.study.loading import load_study
 from support.workflow_models import PretendVerify, huygens_model, paper_sized_model, small_model
 from support.workflow_studies import ON_GEOMETRY, ON_MODEL, SPOT, TABLE, command, read_summary, write_study
 
@@ -42,7 +42,11 @@ def test_run_does_every_stage_and_verifies_once(tmp_path, stages, capsys):
     study = write_study(tmp_path, f'mesh = "fine"\n{ON_GEOMETRY}{TABLE}')
     assert command("run", study) == command("run", study) == command("verify", study) == 0
     (call,) = stages.verify.calls
-    assert (call["array"].ports, call["mesh"], call["component"]) == (13, MESH_PRESETS["fine"], "y")
+    assert (call["array"].ports, call["mesh"], list(call["component"])) == (
+        13,
+        MESH_PRESETS["fine"],
+        [0, 1, 0],
+    )
     summary = read_summary(tmp_path / "out")
     assert summary["verdict"] == "verified"
     assert summary["verification"]["error_db"] == pytest.approx(20 * np.log10(0.01 / 0.99), abs=0.01)
@@ -116,7 +120,7 @@ def test_ctrl_c_exits_130_with_no_traceback(tmp_path, monkeypatch):
         ('[patch]\nfeed_offset = "14 mm"\n' + SPOT, "patch.feed_offset"),
         ('[target]\nheight = "12 wl"', "target.shapes"),
         (SPOT + "level = nan", "target.shapes[1].level"),
-        ('[target]\nheight = "2 wl"\n' + SPOT, "target.height"),
+        ('[target]\nheight = "0.4 wl"\n' + SPOT, "target.height"),
     ],
 )
 def test_bad_input_exits_2_before_any_simulation(tmp_path, stages, monkeypatch, capsys, name, text, key):

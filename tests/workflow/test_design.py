@@ -10,8 +10,9 @@ from nearfocus.workflow.design import keep_outs, methods
 from nearfocus.workflow.design.design import design
 from nearfocus.workflow.design.problem import pose
 from nearfocus.workflow.report.summary import summarise
-from nearfocus.workflow.study.schema_method import MethodTable
-from nearfocus.workflow.study.study import load_study
+from nearfocus.workflow.report.wording import remarks
+from nearfocus.workflow.study.loading import load_study
+from nearfocus.workflow.study.schema_method import OPTIONS, MethodTable
 from support.workflow_models import WAVELENGTH, huygens_field, huygens_model, small_model
 from support.workflow_studies import ON_GEOMETRY, ON_MODEL, TABLE, study_of, write_study
 
@@ -28,9 +29,18 @@ def designed(folder, text, top=""):
 
 
 def test_a_study_can_set_every_option_of_shape():
-    from_elsewhere = {"z", "target", "weights", "dont_care", "keep_out", "s_matrix", "reference_impedance"}
+    from_elsewhere = {
+        "z",
+        "target",
+        "weights",
+        "parts",
+        "dont_care",
+        "keep_out",
+        "s_matrix",
+        "reference_impedance",
+    }
     options = inspect.signature(synthesis.shape).parameters.keys() - from_elsewhere
-    assert options == MethodTable.model_fields.keys() - {"name", "alpha", "guard_band"}
+    assert options == set(OPTIONS["shape"]) - {"guard_band"} < MethodTable.model_fields.keys()
 
 
 @pytest.mark.parametrize(
@@ -38,7 +48,6 @@ def test_a_study_can_set_every_option_of_shape():
     [
         ("shadow_weight = 0\nridge = 0.01", {"shadow_weight": 0, "ridge": 0.01}),
         ('ripple = "15 %"', {"ripple": 0.15}),
-        ("free_phase = true", {"free_phase": True}),
         ("phase_only = true\nphase_bits = 2", {"phase_only": True, "phase_bits": 2}),
         ("dead = [1, 13]", {"dead": [0, 12]}),
         ('gain_error = 0.2\nphase_error = "30 deg"', {"gain_error": 0.2, "phase_error": np.pi / 6}),
@@ -50,13 +59,25 @@ def test_a_study_can_set_every_option_of_shape():
 )
 def test_options_give_what_the_library_gives(tmp_path, keys, options):
     problem, result = solved(tmp_path, f"{TABLE}[method]\n{keys}")
-    expected = synthesis.shape(problem.z, problem.wanted, **options)
+    expected = synthesis.shape(problem.z, problem.wanted.real, **options)
     assert result.solution.currents == pytest.approx(expected.currents, rel=1e-4, abs=1e-8)
     assert result.metrics.eps1 == pytest.approx(expected.metrics.eps1, rel=1e-4)
-    assert expected.currents != pytest.approx(synthesis.shape(problem.z, problem.wanted).currents, rel=1e-2)
+    assert expected.currents != pytest.approx(
+        synthesis.shape(problem.z, problem.wanted.real).currents, rel=1e-2
+    )
 
 
-@pytest.mark.parametrize(("name", "alpha"), [("lsm", None), ("rlsm", 1e5), ("srlsm", 0.3), ("osrlsm", 0.3)])
+@pytest.mark.parametrize(
+    ("name", "alpha"),
+    [
+        ("lsm", None),
+        ("rlsm", 1e5),
+        ("srlsm", 0.3),
+        ("osrlsm", 0.3),
+        ("conjugate_phase", None),
+        ("max_efficiency", None),
+    ],
+)
 def test_the_papers_methods(tmp_path, name, alpha):
     problem, result = solved(
         tmp_path, f'{TABLE}[method]\nname = "{name}"\n' + f"alpha = {alpha}" * bool(alpha)
@@ -113,7 +134,7 @@ def test_a_coarse_region_gains_samples_and_an_unmet_limit_is_told(tmp_path, monk
     monkeypatch.setattr(keep_outs, "_MOST_REFINEMENTS", 0)
     made = designed(tmp_path, text)
     assert not made.result.peaks[0].met
-    assert any("head: the limit of 400 mV/m is passed" in warning for warning in made.warnings)
+    assert any("head: its limit is passed" in warning for warning in made.warnings)
 
 
 def test_limits_that_cannot_be_had_are_stated(tmp_path):
@@ -137,16 +158,41 @@ def test_any_polarisation_on_a_plane_and_a_list(tmp_path, written, vector):
     z, weights = ports @ np.conj(vector) / np.linalg.norm(vector), [1] * 21 * 17 + [10]
     assert made.problem.points[-1] / WAVELENGTH == pytest.approx([-1, 0, 5])
     assert made.field == pytest.approx(
-        z @ synthesis.shape(z, made.problem.wanted, weights=weights).currents, abs=1e-5
+        z @ synthesis.shape(z, made.problem.wanted.real, weights=weights).currents, abs=1e-5
     )
     assert any("has the polarisation asked for" in warning for warning in made.warnings) == (written == '"z"')
 
 
-def test_a_phase_that_cannot_be_followed_is_told_and_free_phase_mends_it(tmp_path):
+def test_a_phase_is_chosen_unless_it_is_stated(tmp_path):
     wide = '[target]\nheight = "3 wl"\n[[target.shapes]]\ntype = "disc"\nradius = "3 wl"\n'
-    assert "set free_phase = true" in designed(tmp_path, wide).warnings[0]
-    free = designed(tmp_path, wide + "[method]\nfree_phase = true")
-    assert (free.warnings, free.focus_level) == ((), pytest.approx(1, abs=0.1))
+    chosen = designed(tmp_path, wide).summary()
+    assert (chosen["warnings"], chosen["metrics"]["focus_level"]) == ([], pytest.approx(1, abs=0.01))
+    assert chosen["method"]["target_phase"] == "chosen" and "one was chosen" in " ".join(remarks(chosen))
+    assert designed(tmp_path, wide + "[method]\nfree_phase = true").result.solution.target_phase == "free"
+    for held in ("phase = 0", "[method]\nfree_phase = false"):
+        stated = designed(tmp_path, wide + held).summary()
+        assert stated["method"]["target_phase"] == "stated"
+        assert "cannot follow the target's phase" in stated["warnings"][0]
+
+
+def test_each_point_gets_its_level_and_the_weakest_is_reported(tmp_path):
+    places = ('[0, 0, "3 wl"]', '["4 wl", 0, "6 wl"]', '[0, "-9 wl", "9 wl"]')
+    points = (
+        '[target]\ntype = "points"\npoints = [' + ", ".join(f"{{position = {at}}}" for at in places) + "]\n"
+    )
+    made = designed(tmp_path, points)
+    assert np.abs(huygens_field(made.points, made.currents)[:, 1]) == pytest.approx(1, abs=0.01)
+    plain = designed(tmp_path, points + '[method]\nname = "conjugate phase"')
+    assert plain.summary()["metrics"]["worst_part_level"] == pytest.approx(np.abs(plain.field).min())
+    assert "its weakest part has" in next(remarks(plain.summary()))
+
+
+@pytest.mark.parametrize("keys", ["", "phase_only = true", "ridge = 0.02", "ridge = 0\nshadow_weight = 7"])
+def test_a_design_lies_on_its_trade_off(tmp_path, keys):
+    made = designed(tmp_path, f"{TABLE}[method]\n{keys}")
+    nearest = np.abs(made.trade_off.contrast_db - made.metrics.contrast_db).argmin()
+    assert made.trade_off.contrast_db.flat[nearest] == pytest.approx(made.metrics.contrast_db, abs=0.02)
+    assert made.trade_off.incident_power.flat[nearest] == pytest.approx(made.metrics.incident_power, rel=0.01)
 
 
 def test_the_bound_the_reflection_and_the_powers(tmp_path):
@@ -163,7 +209,16 @@ def test_the_bound_the_reflection_and_the_powers(tmp_path):
     )
     assert summary["power"]["incident_w"] == pytest.approx(np.sum(np.abs(sent) ** 2))
     assert summary["power"]["accepted_w"] == pytest.approx(np.sum(np.abs(sent) ** 2 - np.abs(returned) ** 2))
-    assert list(summary["methods"]) == ["LSM", "RLSM", "SRLSM", "OSRLSM", "shape", "shape, phase only"]
+    assert list(summary["methods"]) == [
+        "conjugate phase",
+        "maximum efficiency",
+        "LSM",
+        "RLSM",
+        "SRLSM",
+        "OSRLSM",
+        "shape",
+        "shape, phase only",
+    ]
 
 
 def test_the_tolerance_sweep_is_seeded_and_meets_its_expectation(tmp_path):

@@ -10,8 +10,8 @@ from PIL import Image
 from nearfocus.geometry import Patch, Substrate
 from nearfocus.transform import ArrayModel
 from nearfocus.workflow.study import schema
+from nearfocus.workflow.study.loading import load_study
 from nearfocus.workflow.study.schema_base import TomlTable, _tables
-from nearfocus.workflow.study.study import load_study
 from support.workflow_models import small_model
 from support.workflow_studies import SPOT, write_study
 
@@ -32,8 +32,10 @@ def test_every_example_is_a_valid_study(tmp_path, monkeypatch, text):
     monkeypatch.setattr(ArrayModel, "builtin", lambda *_: small_model())
     (tmp_path / "devices.csv").write_text(*blocks("csv", STUDY_PAGE))
     Image.radial_gradient("L").save(tmp_path / "sketch.png")
-    study = load_study(write_study(tmp_path, text if "[target" in text else text + SPOT))
-    assert study.targets[0].wanted.any()
+    study = load_study(
+        write_study(tmp_path, text if "[target" in text or "[[receiver" in text else text + SPOT)
+    )
+    assert study.receivers or study.targets[0].wanted.any()
 
 
 def test_every_key_of_a_study_is_documented():
@@ -50,7 +52,12 @@ def test_the_documented_defaults_are_the_geometrys():
 
 
 def test_every_key_of_the_summary_is_documented():
+    sources = [
+        *(DOCS.parent / "workflow/report").glob("summary*.py"),
+        DOCS.parent / "workflow/design/check.py",
+    ]
     summary = json.loads((Path(__file__).parent / "data" / "version-1" / "summary.json").read_text())
     summary["provenance"]["software"] = summary["methods"] = None
-    keys = set(re.findall(r'"(\w+)":', json.dumps(summary)))
+    keys = set(re.findall(r'"(\w+)": ', json.dumps(summary) + "".join(file.read_text() for file in sources)))
+    keys -= {"real", "imag"}
     assert keys <= words_in_code((DOCS / "outputs.md").read_text("utf-8"))

@@ -46,7 +46,7 @@ radius = "0.3 wl"
 limit = "0.5 V/m"
 """
 FIGURES = {"layout", "s-parameters", "field", "field-2", "methods", "trade-off", "cuts", "tolerance"}
-FIGURES |= {"verification", "verification-2", "verification-currents"}
+FIGURES |= {"pattern", "verification", "verification-2", "verification-currents"}
 
 
 @pytest.fixture(scope="module")
@@ -93,7 +93,14 @@ def test_an_uncoupled_model_is_marked_everywhere_and_old_figures_go(out, tmp_pat
     one_point = '[target]\ntype = "points"\npoints = [{position = [0, 0, "1 m"]}]'
     study = write_study(tmp_path, ON_MODEL + one_point, huygens_model(bare=True, coupled=False))
     assert command("run", study) == 0
-    assert {path.stem for path in folder.glob("*.png")} == {"layout", "field", "cuts", "tolerance", "field-3"}
+    assert {path.stem for path in folder.glob("*.png")} == {
+        "layout",
+        "field",
+        "cuts",
+        "tolerance",
+        "pattern",
+        "field-3",
+    }
     (folder / "field-3.png").unlink()
 
     summary = read_summary(folder)
@@ -139,7 +146,7 @@ def page(out, tmp_path_factory):
 def test_the_report_stands_alone_with_the_verdict_first(page):
     assert page.evaluate("document.querySelector('header + *').innerText").startswith("Verified.")
     assert page.evaluate("[...document.querySelectorAll('h2')].map(heading => heading.innerText)") == [
-        "Field", "Verification", "Currents", "Tolerance", "Methods", "Array", "Provenance",
+        "Result", "Verification", "Currents", "Gain", "Tolerance", "Methods", "Array", "Provenance",
     ]  # fmt: skip
     assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * len(FIGURES)
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")

@@ -8,7 +8,7 @@ import pytest
 from nearfocus.geometry import Patch, Substrate
 from nearfocus.synthesis import BENCHMARK_TARGETS, benchmark_target
 from nearfocus.transform import ArrayModel
-from nearfocus.workflow.study.study import load_study
+from nearfocus.workflow.study.loading import load_study
 from support.workflow_models import WAVELENGTH, small_model
 from support.workflow_studies import ON_MODEL, SPOT, study_of
 
@@ -61,7 +61,7 @@ BAD_STUDIES = [
     ("[substrate]\npermittivity = nan\n" + SPOT, "substrate.permittivity", "finite"),
     ("[patch]\nwidth = nan\n" + SPOT, "patch.width", "finite"),
     ('frequency = "NaN GHz"\n' + SPOT, "frequency", "finite"),
-    ('[target]\nheight = "2 wl"\n' + SPOT, "target.height", "inside the sphere"),
+    ('[target]\nheight = "0.4 wl"\n' + SPOT, "target.height", "too close"),
     ("[patch]\nwidth = 27\n" + SPOT, "patch.width", "needs a unit"),
     ('[patch]\nwidth = "1,500 mm"\n' + SPOT, "patch.width", "decimals or thousands"),
     ('[patch]\nfrequency = "2 GHz"\n' + SPOT, "patch.frequency", "top of the file"),
@@ -72,7 +72,7 @@ BAD_STUDIES = [
     ("version = 2\nnovelty = 1", "version", "upgrade"),
     ('[method]\nname = "srlsm"\nphase_only = true\n' + SPOT, "method.phase_only", '"shape"'),
     ('[method]\nname = "srlsm"\n' + SPOT + "weight = 2", "target", "weights need"),
-    (SPOT + '[[keep_out]]\ncentre = [0, 0, "3 wl"]\nradius = "1 wl"\nlimit = "1 V/m"', "keep_out", "inside"),
+    (SPOT + '[[keep_out]]\ncentre = [0, 0, "1 wl"]\nradius = "1 wl"\nlimit = "1 V/m"', "keep_out", "close"),
     ("[substrate]\npermittivity = 4,62", "line 2", "decimal point"),
     ("[patch]\nwidth = 27 mm", "line 2", "in quotes"),
     ("title = \u201cx\u201d", "line 1", "straight quotes"),
@@ -95,7 +95,7 @@ BAD_STUDIES = [
     ('[model]\nbuiltin = "disc1"\n' + SPOT, "model.builtin", "no built-in model"),
     ('frequency = "3 GHz"\n' + ON_MODEL + SPOT, "model.file", "holds 2.45 GHz"),
     (ON_MODEL + '[patch]\nwidth = "20 mm"\n' + SPOT, "patch", "simulates no geometry"),
-    (ON_MODEL + '[target]\nheight = "1 wl"\n' + SPOT, "target.height", "inside the sphere"),
+    (ON_MODEL + '[target]\nheight = "1 wl"\n' + SPOT, "target.height", "sphere"),
     (
         '[layout]\nradius = "20 wl"\n[target]\nheight = "30 wl"\nstep = "0.05 wl"\n' + SPOT,
         "target",
@@ -148,7 +148,7 @@ def test_version_1_keeps_its_meaning():
     assert np.count_nonzero(table.weights == 0) == 15
     assert (listed.points.tolist(), listed.wanted.tolist()) == ([[0, 0.1, 0.5], [0.1, 0, 0.5]], [1, 0])
     assert [(region.name, region.limit) for region in study.keep_out] == [("head", 0.5), ("keep-out 2", 0.8)]
-    assert study.settings.method.shape_options(["1", "2", "3"]) == {
+    assert study.settings.method.options(["1", "2", "3"]) == {
         "shadow_weight": 3, "ridge": 0.1, "ripple": 0.4, "free_phase": True, "phase_only": True,
         "phase_bits": 4, "dead": [1], "gain_error": 0.05, "phase_error": pytest.approx(np.radians(5)),
         "max_current": 0.02, "power_budget": 0.01, "min_level": 0.1, "match_level": False,

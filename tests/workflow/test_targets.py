@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from nearfocus.workflow.study.loading import load_study
 from nearfocus.workflow.study.resolution import resolution
-from nearfocus.workflow.study.study import load_study
 from support.workflow_models import WAVELENGTH, huygens_field
 from support.workflow_studies import SPOT, study_of
 

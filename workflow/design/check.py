@@ -32,6 +32,7 @@ class Check:
     aligned_error_db: float
     phase_deg: float
     dispersion_phase_deg: float
+    panel: str | None = None  # the one that was run alone in free space, where the site has more
 
     @property
     def realised_over_asked(self) -> Complex:
@@ -49,7 +50,8 @@ class Check:
             "max_error_db": tolerance.max_error_db,
             "max_aligned_error_db": tolerance.max_aligned_error_db,
             "probes": len(self.probed),
-            "probed_contrast_db": _contrast_db(self.probed[problem.counted], problem.wanted[problem.counted]),
+            "panel": self.panel,
+            "probed_contrast_db": self._contrast_db(problem),
             "currents_used": self.currents_used,
             "realised_against_asked": {
                 "worst_amplitude_percent": float(100 * np.nanmax(np.abs(np.abs(ratio) - 1))),
@@ -63,10 +65,12 @@ class Check:
             stored[name] = {"real": stored[name].real.tolist(), "imag": stored[name].imag.tolist()}
         return json.dumps(stored).encode()
 
-
-def _contrast_db(field: Complex, wanted: Complex) -> float | None:
-    usable = field.any() and np.isfinite(field).all()
-    return evaluate(field[:, None], wanted, [1.0]).contrast_db if usable else None
+    def _contrast_db(self, problem: Problem) -> float | None:
+        if self.panel is not None or not problem.focus.any():
+            return None
+        field, wanted = self.probed[problem.counted], problem.wanted[problem.counted]
+        usable = field.any() and np.isfinite(field).all()
+        return evaluate(field[:, None], wanted, [1.0]).contrast_db if usable else None
 
 
 def read_check(path: Path) -> Check | None:
@@ -78,7 +82,9 @@ def read_check(path: Path) -> Check | None:
             measured: dict[str, Any] = {name: float(stored[name]) for name in NUMBERS}
             for name in ARRAYS:
                 measured[name] = np.array(stored[name]["real"]) + 1j * np.array(stored[name]["imag"])
-            return Check(stored["setup"], currents_used=stored["currents_used"], **measured)
+            return Check(
+                stored["setup"], currents_used=stored["currents_used"], panel=stored.get("panel"), **measured
+            )
     except (OSError, ValueError, KeyError, TypeError):
         return None
     raise ValueError(

@@ -1,6 +1,8 @@
 """The currents for a study, with everything that the outputs say about them."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,25 +15,29 @@ from nearfocus.files import PathLike
 from nearfocus.transform import ArrayModel
 from nearfocus.units import with_prefix
 from nearfocus.workflow import console
+from nearfocus.workflow.study.antenna import match_warnings
 from nearfocus.workflow.study.schema_base import StudyError
-from nearfocus.workflow.study.schema_target import KeepOutSolid
 from nearfocus.workflow.study.study import Study
 
 from . import methods
-from .cuts import Cut, total_fields, vertical_cut
+from .antenna import ShownAntenna, shown_antenna
+from .cuts import Cut, total_fields
 from .keep_outs import field_strength
 from .maps import FieldMap
 from .methods import Result
 from .problem import Problem, pose
 from .robustness import Robustness, sweep_errors
+from .views import cut_through, point_of_interest
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
     from matplotlib.axes import Axes
 
+    from .exposure import Exposure
+
 _MOST_WORK_TO_COMPARE = 2e9  # samples x ports^2
 _MOST_PORTS_TO_COMPARE = 600
-_MOST_OVERSHOOT = 1.5
+_MOST_SAMPLES_CHECKED = 100
 _LEAST_COPOLAR_SHARE = 0.25  # a linear array gives a circular target a half
 
 
@@ -46,11 +52,11 @@ class Design:
     def __repr__(self) -> str:
         power = with_prefix(float(self.incident_powers.sum()), "W")
         title = self.problem.study.title
-        return f"<Design {title!r:.60}: {self.problem.model.ports:,} ports, {self.result.label}, {power}>"
+        return f"<Design {title!r:.60}: {self.problem.ports.ports:,} ports, {self.result.label}, {power}>"
 
     @property
     def currents(self) -> Complex:
-        """(N,) Norton source currents [A], peak phasors."""
+        """(N,) Norton source currents [A], peak phasors; (K, N) for K streams."""
         return self.result.solution.currents
 
     @property
@@ -64,24 +70,52 @@ class Design:
         return self.result.field
 
     @property
-    def metrics(self) -> synthesis.Metrics:
-        """Contrast, ripple, efficiency and power, over the samples whose weight is not 0."""
+    def metrics(self) -> synthesis.Metrics | None:
+        """Contrast, ripple, efficiency and power on the targets. None if no target asks for a field."""
         return self.result.metrics
+
+    @property
+    def received(self) -> dict[str, float]:
+        """The power [W] that each receiver gives to its load, by name."""
+        names = (receiver.name for receiver in self.problem.study.receivers)
+        return dict(zip(names, self.result.received.tolist(), strict=True))
+
+    @cached_property
+    def exposure(self) -> "Exposure":
+        """The highest power density where people can be, and the distance beyond which the limit holds."""
+        from .exposure import exposure_of
+
+        return exposure_of(self.problem, self.currents)
+
+    @cached_property
+    def shown_antenna(self) -> ShownAntenna | None:
+        return shown_antenna(self.problem, self.currents)
+
+    @cached_property
+    def without_walls(self) -> Result | None:
+        """What the design for free space would give in the room. None without walls, or if there is none."""
+        with suppress(synthesis.InfeasibleError):
+            return methods.solve_without_walls(self.problem) if self.problem.study.scene.walls else None
+        return None
 
     @cached_property
     def methods(self) -> list[Result]:
-        """This design beside the other methods; alone, in a problem too large to solve many times."""
-        return methods.compare(self.problem, self.result) if self._is_small else [self.result]
+        """This design beside the other methods; alone, if there is no focus or the problem is too large."""
+        return methods.compare(self.problem, self.result) if self._can_compare else [self.result]
 
     @cached_property
     def trade_off(self) -> synthesis.TradeOff | None:
         """What `shape` gives for other shadow weights and ridges. None without a shadow, or if too large."""
-        shapes = self.problem.study.settings.method.name == "shape" and self.metrics.contrast_db is not None
-        return methods.trade_off(self.problem) if shapes and self._is_small else None
+        own, has_shadow = self.result.solution, not self.problem.focus[self.problem.counted].all()
+        if isinstance(own, synthesis.ShapedSolution) and has_shadow and self._can_compare:
+            return methods.trade_off(self.problem, own)
+        return None
 
     @cached_property
-    def robustness(self) -> Robustness:
-        """The study's sweeps of amplitude and phase errors."""
+    def robustness(self) -> Robustness | None:
+        """The study's sweeps of amplitude and phase errors. None if no target asks for a field."""
+        if self.metrics is None:
+            return None
         problem, settings, rows = self.problem, self.problem.study.settings, self.problem.counted
         metric = "eps4" if settings.method.name in ("srlsm", "osrlsm") else "eps1"
         z, reference = problem.z[rows], self.result.reference[rows]
@@ -92,13 +126,14 @@ class Design:
     @cached_property
     def cuts(self) -> list[tuple[Cut, FieldMap]]:
         """Total |E| on two vertical planes: along x, then along y."""
-        problem, through = self.problem, _cut_place(self.problem, self.result)
-        cuts = [_cut(problem, along, through[1 - along]) for along in (0, 1)]
-        fields = (total_fields(problem.model, cut.plane.points, np.atleast_2d(self.currents)) for cut in cuts)
-        return [
-            (cut, cut.map(np.linalg.norm(field, axis=0), problem.study.scale))
-            for cut, field in zip(cuts, fields, strict=True)
-        ]
+        point = point_of_interest(self.problem, self.result)
+        return [self.cut(point, across) for across in (1, 0)]
+
+    def cut(self, point: Real, across: int) -> tuple[Cut, FieldMap]:
+        """Total |E| on the plane through `point` (3,) [m] on which the coordinate `across` is fixed."""
+        cut = cut_through(self.problem, point, across)
+        fields = total_fields(self.problem.source_for_maps, cut.plane.points, np.atleast_2d(self.currents))
+        return cut, cut.map(np.linalg.norm(fields, axis=0), self.problem.study.scale)
 
     def summary(self) -> dict[str, Any]:
         """What summary.json would hold, without the comparison of methods and the sweeps of errors."""
@@ -137,92 +172,64 @@ class Design:
         return plot_currents(axes, self, quantity)
 
     @property
-    def _is_small(self) -> bool:
+    def _can_compare(self) -> bool:
         samples, ports = self.problem.z.shape
-        return bool(ports <= _MOST_PORTS_TO_COMPARE and samples * ports**2 <= _MOST_WORK_TO_COMPARE)
-
-    @property
-    def focus_level(self) -> float:
-        """The rms of |E| in the focus over that of the target."""
-        focus = self.problem.focus
-        return float(np.linalg.norm(self.field[focus]) / np.linalg.norm(self.problem.wanted[focus]))
+        is_small = ports <= _MOST_PORTS_TO_COMPARE and samples * ports**2 <= _MOST_WORK_TO_COMPARE
+        return is_small and self.metrics is not None
 
     @property
     def active_reflection(self) -> Complex | None:
-        """(N,); NaN at ports that are off, None without an S-matrix."""
-        s_matrix = self.problem.model.s_matrix
-        return None if s_matrix is None else synthesis.active_reflection(s_matrix, self.currents)
+        """(N,); NaN at ports that are off. None without an S-matrix, and for several streams."""
+        s_matrix = self.problem.ports.s_matrix
+        if s_matrix is None or self.currents.ndim == 2:
+            return None
+        return synthesis.active_reflection(s_matrix, self.currents)
 
     @property
     def incident_powers(self) -> Real:
         """(N,) [W]."""
-        return np.asarray(self.problem.model.reference_impedance * np.abs(self.currents) ** 2 / 8)
+        squares = np.sum(np.abs(np.atleast_2d(self.currents)) ** 2, axis=0)
+        return np.asarray(self.problem.ports.reference_impedance * squares / 8)
 
     @property
     def accepted_power(self) -> float | None:
         """[W]; None without an S-matrix."""
-        model = self.problem.model
-        if model.s_matrix is None:
+        ports = self.problem.ports
+        if ports.s_matrix is None:
             return None
-        returned = model.reference_impedance * np.linalg.norm(model.s_matrix @ self.currents) ** 2 / 8
+        returned = ports.reference_impedance * np.linalg.norm(ports.s_matrix @ self.currents.T) ** 2 / 8
         return float(self.incident_powers.sum() - returned)
 
 
 def design(study: Study, model: ArrayModel | None) -> Design:
-    """Solve the study on `model`. The study's warnings, and those that arise, are kept in the result."""
-    assert model is not None
+    """Solve the study on its own array's `model`. All warnings are kept in the result."""
     try:
         with console.collected_warnings() as found:
             problem = pose(study, model)
-            made = Design(problem, methods.solve(problem))
+            result = methods.solve(problem)
     except synthesis.InfeasibleError as error:
         raise StudyError(study.path, ("method", str(error))) from None
-    return replace(
-        made, warnings=tuple(filter(None, (problem.note, *study.warnings, *found, *_doubts(made))))
-    )
+    mismatch = match_warnings(model) if model and study.array else ()
+    warnings = (problem.note, *study.warnings, *mismatch, *found, *_doubts(problem, result))
+    return Design(problem, result, tuple(filter(None, warnings)))
 
 
-def _cut_place(problem: Problem, result: Result) -> tuple[float, float]:
-    """Through the first solid keep-out region or, without one, the strongest sample of the focus."""
-    for region in problem.study.settings.keep_out:
-        if isinstance(region, KeepOutSolid):
-            return region.centre[:2]
-    x, y, _ = problem.points[np.argmax(np.abs(result.field) * problem.focus)]
-    return float(x), float(y)
-
-
-def _cut(problem: Problem, along: int, through: float) -> Cut:
-    radius = problem.model.radius
-    array = np.array([[-radius, -radius, 0], [radius, radius, radius]])
-    places = np.vstack([array, problem.points, *(region.points for region in problem.study.keep_out)])
-    low, high = places.min(axis=0), places.max(axis=0)
-    width, height = high[along] - low[along], high[2] - low[2]
-    side = max(0.15 * width, (0.9 * height - width) / 2)
-    span = (low[along] - side, high[along] + side)
-    heights = (1.1 * low[2], high[2] + max(0.15 * height, 0.3 * (high - low)[:2].max() - height))
-    return vertical_cut(along, through, span, heights, problem.model.wavelength)
-
-
-def _doubts(made: Design) -> list[str]:
-    problem = made.problem
-    doubts = [
-        f"{found.region.name}: the limit of {with_prefix(found.region.limit, 'V/m')} is passed by "
-        f"{-found.margin_db:.2f} dB between its samples; give it a smaller step"
-        for found in made.result.peaks
-        if not found.met
-    ]
+def _doubts(problem: Problem, result: Result) -> Iterator[str]:
+    for found in result.peaks:
+        if not found.met:
+            yield (
+                f"{found.region.name}: its limit is passed by {-found.margin_db:.2f} dB between its samples; "
+                "give it a smaller step"
+            )
+    if result.metrics is None:
+        return
+    some = np.flatnonzero(problem.focus)
+    some = some[:: 1 + len(some) // _MOST_SAMPLES_CHECKED]
     with console.collected_warnings():  # the same samples have already drawn any warning
-        total = field_strength(problem.model, problem.points[problem.focus], made.currents)
-    share = (np.linalg.norm(made.field[problem.focus]) / np.linalg.norm(total)) ** 2 if total.any() else 1.0
+        total = field_strength(problem.source, problem.points[some], result.solution.currents)
+    share = (np.linalg.norm(result.field[some]) / np.linalg.norm(total)) ** 2 if total.any() else 1.0
     if share < _LEAST_COPOLAR_SHARE:
-        doubts.append(
+        yield (
             f"only {100 * share:.2g} % of |E|^2 in the focus has the polarisation asked for; "
             "check `polarisation` against the array's own"
         )
-    method = problem.study.settings.method
-    if method.name == "shape" and not method.free_phase and made.focus_level > _MOST_OVERSHOOT:
-        doubts.append(
-            f"the array cannot follow the target's phase, so |E| in the focus is {made.focus_level:.2g} "
-            "times that asked for; if only |E| matters, set free_phase = true under [method]"
-        )
-    return doubts

@@ -8,15 +8,20 @@ from typing import Any
 import numpy as np
 
 from nearfocus import synthesis
-from nearfocus.arrays import Complex, Mask
-from nearfocus.synthesis import Metrics, Solution
+from nearfocus.arrays import Complex, Real
+from nearfocus.synthesis import Metrics, ShapedSolution
 from nearfocus.synthesis.internal import PAPER_ALPHA
-from nearfocus.workflow.study.schema_method import MethodTable
+from nearfocus.workflow.study.schema_method import FOR_RECEIVERS, MethodTable
 
-from .keep_outs import RegionPeak, solve_within
+from .keep_outs import RegionPeak, region_peaks, solve_within
 from .problem import Problem
 
+AnySolution = synthesis.Solution | synthesis.Delivery | synthesis.Streams
+
+_RIDGES, _SHADOW_WEIGHTS = np.array([0.1, 1, 6]), np.array([0.03, 0.1, 0.3, 1, 3, 10])  # times a design's own
 _USUAL_METHODS = {
+    "conjugate phase": MethodTable.model_construct(name="conjugate_phase"),
+    "maximum efficiency": MethodTable.model_construct(name="max_efficiency"),
     "LSM": MethodTable.model_construct(name="lsm"),
     "RLSM": MethodTable.model_construct(name="rlsm"),
     "SRLSM": MethodTable.model_construct(name="srlsm"),
@@ -26,23 +31,25 @@ _USUAL_METHODS = {
 }
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False)
 class Result:
-    """A solution, its `field` (O,) [V/m], and its metrics over the samples that count.
+    """A solution, and what its currents give.
 
-    The metrics compare the field with `reference` (O,) [V/m]: the target or, where its phase is free, the
-    target's magnitude with the field's own phase.
+    `field` (O,) [V/m] is that on the targets; for several streams, the root of their summed squares.
+    The `metrics` compare it with `reference` (O,), the target with the phases aimed at, and are None if no
+    target asks for a field. `received` (R,) [W] is all that each receiver gets.
     """
 
     label: str
-    solution: Solution
+    solution: AnySolution
     field: Complex
     reference: Complex
-    metrics: Metrics
+    metrics: Metrics | None
+    received: Real
     peaks: list[RegionPeak]
 
     def __repr__(self) -> str:
-        return f"<{self.label}: {self.metrics}>"
+        return f"<{self.label}: {self.solution!r}>"
 
 
 def alpha_of(problem: Problem) -> float:
@@ -53,88 +60,99 @@ def alpha_of(problem: Problem) -> float:
 
 def solve(problem: Problem) -> Result:
     """By the study's method, within its keep-out regions."""
-    method = problem.study.settings.method
-    solution, peaks = solve_within(problem.model, problem.study.keep_out, partial(_solve, problem, method))
-    return _judge(problem, _label(problem), solution, peaks, free_phase=method.free_phase)
+    solver, regions = partial(_solve, problem, problem.study.settings.method), problem.study.keep_out
+    solution, peaks = solve_within(problem.source, regions, solver) if regions else (solver([]), [])
+    return _judge(problem, _label(problem), solution, peaks)
+
+
+def solve_without_walls(problem: Problem) -> Result:
+    """The design for free space, and what it gives among the walls."""
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        solution = solve(problem.without_walls()).solution
+        peaks = region_peaks(problem.source, problem.study.keep_out, solution.currents)
+    return _judge(problem, "walls ignored", solution, peaks)
 
 
 def compare(problem: Problem, own: Result) -> list[Result]:
-    """The paper's four methods and plain `shape`, with no limits; `own` is among them or follows them."""
-    results = []
+    """The baselines, the paper's methods and plain `shape`, with no limits; then `own`, if it differs."""
     with warnings.catch_warnings(action="ignore", category=synthesis.SynthesisWarning):
-        for label, method in _USUAL_METHODS.items():
-            if label == own.label:
-                results.append(own)
-            else:
-                results.append(_judge(problem, label, _solve(problem, method, []), [], free_phase=False))
+        results = [
+            own if label == own.label else _judge(problem, label, _solve(problem, method, []), [])
+            for label, method in _USUAL_METHODS.items()
+        ]
     return results if own.label in _USUAL_METHODS else [*results, own]
 
 
-def trade_off(problem: Problem) -> synthesis.TradeOff:
-    """What `shape` gives for other shadow weights and ridges, with the study's weights and `phase_only`."""
-    method, rows = problem.study.settings.method, problem.counted
+def trade_off(problem: Problem, own: ShapedSolution) -> synthesis.TradeOff:
+    """What `shape` gives round `own` shadow weight and ridge, with the study's weights and `phase_only`."""
+    method = problem.study.settings.method
     with warnings.catch_warnings(action="ignore", category=synthesis.SynthesisWarning):
         return synthesis.trade_off(
-            problem.z[rows],
-            problem.wanted[rows],
-            weights=problem.weights[rows],
-            dont_care=_guard_band(problem, method),
+            **shaping_arguments(problem, method),
+            ridges=_RIDGES * own.ridge if own.ridge else _RIDGES[:3] - _RIDGES[0],
+            shadow_weights=_SHADOW_WEIGHTS * own.shadow_weight if own.shadow_weight else None,
             phase_only=method.phase_only,
-            reference_impedance=problem.model.reference_impedance,
+            reference_impedance=problem.ports.reference_impedance,
         )
 
 
 def _label(problem: Problem) -> str:
     method = problem.study.settings.method
-    if method.name != "shape":
-        return method.name.upper()
-    options = method.model_dump(exclude_defaults=True)
-    if problem.study.keep_out or options.keys() - {"phase_only"}:
+    options = method.model_dump(exclude={"name"}, exclude_defaults=True)
+    usual = next((label for label, each in _USUAL_METHODS.items() if each.name == method.name), method.name)
+    if method.name == "shape" and (problem.study.keep_out or options.keys() - {"phase_only"}):
         return "shape, as in the study"
-    return "shape, phase only" if options else "shape"
+    return usual + ", phase only" * method.phase_only
 
 
-def _guard_band(problem: Problem, method: MethodTable) -> Mask | None:
-    if method.guard_band is None:
-        return None
-    return synthesis.guard_band(
-        problem.points[problem.counted], problem.wanted[problem.counted], method.guard_band
-    )
+def shaping_arguments(problem: Problem, method: MethodTable) -> dict[str, Any]:
+    """What `shape` is told of the samples. A target without phases is real, which leaves them to `shape`."""
+    rows, states_phase = problem.counted, any(target.states_phase for target in problem.study.targets)
+    wanted, band = problem.wanted[rows], method.guard_band
+    return {
+        "z": problem.z[rows],
+        "target": wanted if states_phase else wanted.real,
+        "weights": problem.weights[rows],
+        "parts": problem.parts[rows],
+        "dont_care": None if band is None else synthesis.guard_band(problem.points[rows], wanted, band),
+        "free_phase": False if states_phase and method.free_phase is None else method.free_phase,
+    }
 
 
-def _solve(problem: Problem, method: MethodTable, keep_out: list[synthesis.KeepOut]) -> Solution:
-    z, wanted = problem.z[problem.counted], problem.wanted[problem.counted]
-    options: dict[str, Any] = {"reference_impedance": problem.model.reference_impedance}
-    match method.name:
-        case "lsm":
-            return synthesis.lsm(z, wanted, **options)
-        case "rlsm":
-            return synthesis.rlsm(z, wanted, method.alpha or PAPER_ALPHA, **options)
-        case "srlsm":
-            return synthesis.srlsm(z, wanted, alpha_of(problem), **options)
-        case "osrlsm":
-            return synthesis.osrlsm(z, wanted, alpha_of(problem), **options)
-    return synthesis.shape(
-        z,
-        wanted,
-        weights=problem.weights[problem.counted],
-        dont_care=_guard_band(problem, method),
-        keep_out=keep_out,
-        **method.shape_options(problem.model.port_names),
-        **options,
-    )
+def _solve(problem: Problem, method: MethodTable, keep_out: list[synthesis.KeepOut]) -> AnySolution:
+    options = method.options(problem.ports.port_names)
+    options["reference_impedance"] = problem.ports.reference_impedance
+    if method.name in FOR_RECEIVERS:
+        return _serve(problem, method.name, options | {"keep_out": keep_out})
+    if method.name == "shape":
+        return synthesis.shape(**shaping_arguments(problem, method) | options, keep_out=keep_out)
+    if method.name in ("rlsm", "srlsm", "osrlsm"):
+        options["alpha"] = (method.alpha or PAPER_ALPHA) if method.name == "rlsm" else alpha_of(problem)
+    solver = getattr(synthesis, method.name)
+    solution: AnySolution = solver(problem.z[problem.counted], problem.wanted[problem.counted], **options)
+    return solution
 
 
-def _judge(
-    problem: Problem, label: str, solution: Solution, peaks: list[RegionPeak], *, free_phase: bool
-) -> Result:
-    field, rows = problem.z @ solution.currents, problem.counted
-    reference = np.abs(problem.wanted) * np.exp(1j * np.angle(field)) if free_phase else problem.wanted
-    metrics = synthesis.evaluate(
-        problem.z[rows],
-        reference[rows],
-        solution.currents,
-        alpha=alpha_of(problem),
-        reference_impedance=problem.model.reference_impedance,
-    )
-    return Result(label, solution, field, reference, metrics, peaks)
+def _serve(problem: Problem, name: str, options: dict[str, Any]) -> AnySolution:
+    options["power"] = options.pop("power_budget")
+    if name == "streams":
+        return synthesis.streams(problem.s21, **options)
+    tables = [receiver.table for receiver in problem.study.receivers]
+    nulls = {row: table.max_power for row, table in enumerate(tables) if table.is_dark}
+    return synthesis.deliver(problem.s21, weights=[table.weight for table in tables], nulls=nulls, **options)
+
+
+def _judge(problem: Problem, label: str, solution: AnySolution, peaks: list[RegionPeak]) -> Result:
+    currents, impedance, rows = solution.currents, problem.ports.reference_impedance, problem.counted
+    received = impedance / 8 * np.sum(np.abs(np.atleast_2d(currents) @ problem.s21.T) ** 2, axis=0)
+    field = problem.z @ currents.T
+    if currents.ndim == 2:
+        field = np.linalg.norm(field, axis=1) + 0j
+    reference, metrics = problem.wanted.copy(), None
+    if isinstance(solution, ShapedSolution):
+        reference[rows] = solution.reference
+    if problem.focus.any():
+        metrics = synthesis.evaluate(
+            problem.z[rows], reference[rows], currents, alpha=alpha_of(problem), reference_impedance=impedance
+        )
+    return Result(label, solution, field, reference, metrics, received, peaks)

@@ -1,32 +1,104 @@
-"""A study and its array's model as one linear problem: Z i = e."""
+"""A study and its array's model as linear problems: Z i = e on the targets, and S21 to the receivers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import accumulate
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nearfocus.arrays import Complex, Mask, Real
 from nearfocus.transform import ArrayModel
-from nearfocus.workflow.study.schema import Polarisation
+from nearfocus.transform.internal import FieldSource, PortSet
+from nearfocus.workflow.study.schema_base import KeyProblem, StudyError, blame
 from nearfocus.workflow.study.study import Study
 from nearfocus.workflow.study.targets import Target
 
+if TYPE_CHECKING:
+    from nearfocus.propagation import Site
 
-def coupling_note(model: ArrayModel) -> str:
+
+def coupling_note(ports: PortSet) -> str:
     """The mark that every output of an uncoupled model carries; empty for a coupled one."""
-    return "" if model.coupled else "Uncoupled model: mutual coupling between the elements is left out."
+    return "" if ports.coupled else "Uncoupled model: mutual coupling between the elements is left out."
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Problem:
-    """All targets in a row: `points` (O, 3) [m], `wanted` (O,) [V/m], `weights` (O,), `z` (O, N) [ohm/m]."""
+    """`model` is the study's own array, if it has one. `ports` have a field, unless they were measured.
+
+    The targets' samples stand in a row: O in all, which may be none.
+    """
 
     study: Study
-    model: ArrayModel
-    points: Real
-    wanted: Complex
-    weights: Real
-    z: Complex
+    model: ArrayModel | None
+    ports: PortSet
+
+    @property
+    def source(self) -> FieldSource:
+        if not isinstance(self.ports, FieldSource):
+            raise ValueError(f"{self.study.path}: a measured channel gives no field")
+        return self.ports
+
+    @property
+    def has_field(self) -> bool:
+        return isinstance(self.ports, FieldSource)
+
+    @cached_property
+    def site(self) -> "Site":
+        """The source as a site, even where it is one array at the origin."""
+        from nearfocus.propagation import Site
+
+        return self.source if isinstance(self.source, Site) else self.study.scene.site(self.model)
+
+    @cached_property
+    def source_for_maps(self) -> FieldSource:
+        return self.source.seamless()
+
+    @cached_property
+    def points(self) -> Real:
+        """(O, 3) [m]."""
+        return np.vstack([np.empty((0, 3)), *(target.points for target in self.study.targets)])
+
+    @cached_property
+    def wanted(self) -> Complex:
+        """(O,) [V/m]."""
+        return np.concatenate([np.empty(0, complex), *(target.wanted for target in self.study.targets)])
+
+    @cached_property
+    def weights(self) -> Real:
+        return np.concatenate([[], *(target.weights for target in self.study.targets)])
+
+    @cached_property
+    def parts(self) -> NDArray[np.intp]:
+        """(O,) a number for each separate shape, device or point, over all targets."""
+        firsts = accumulate((int(target.parts.max()) + 2 for target in self.study.targets), initial=1)
+        return np.concatenate(
+            [target.parts + first for target, first in zip(self.study.targets, firsts, strict=False)]
+        )
+
+    @cached_property
+    def z(self) -> Complex:
+        """(O, N) [ohm/m]."""
+        if not len(self.points):
+            return np.empty((0, self.ports.ports), dtype=complex)
+        return self.source.field_matrix(self.points, self.study.polarisation)
+
+    @cached_property
+    def s21(self) -> Complex:
+        """(R, N), to the study's receivers."""
+        study = self.study
+        if study.channel is not None:
+            return study.channel.s21
+        if not study.receivers:
+            return np.empty((0, self.ports.ports), dtype=complex)
+        try:
+            panels = [pose.panel() for pose in study.scene.receivers]
+            with blame("receiver"):
+                return self.site.channel(panels)
+        except KeyProblem as problem:
+            raise StudyError(study.path, (problem.key, str(problem))) from None
 
     @property
     def by_target(self) -> list[tuple[Target, slice]]:
@@ -38,15 +110,6 @@ class Problem:
         ]
 
     @property
-    def ports(self) -> ArrayModel:
-        return self.model
-
-    @property
-    def positions(self) -> Real | None:
-        """Of the elements, (N, 3) [m], if they are known."""
-        return self.study.positions
-
-    @property
     def counted(self) -> Mask | slice:
         """The rows that count, in the solvers and the metrics: all but those of weight 0."""
         return slice(None) if self.weights.all() else self.weights > 0
@@ -56,28 +119,25 @@ class Problem:
         return np.asarray((self.wanted != 0) & (self.weights > 0))
 
     @property
-    def component(self) -> Polarisation:
-        return self.study.settings.polarisation
+    def foci(self) -> Real:
+        """(F, 3) [m] where the field is wanted: the samples of the focus, and the receivers to be served."""
+        served = (each.position for each in self.study.receivers if not each.table.is_dark)
+        return np.vstack([self.points[self.focus], *(place for place in served if place is not None)])
 
     @property
     def note(self) -> str:
-        return coupling_note(self.model)
+        return coupling_note(self.ports)
 
     @property
     def field_label(self) -> str:
         """For a figure's axis."""
-        name = self.component if isinstance(self.component, str) else "co-polar"
-        return f"peak |E|, {name} [dBV/m]"
+        component = self.study.settings.polarisation
+        return f"peak |E|, {component if isinstance(component, str) else 'co-polar'} [dBV/m]"
+
+    def without_walls(self) -> "Problem":
+        return replace(self, ports=self.site.without_walls())
 
 
-def pose(study: Study, model: ArrayModel) -> Problem:
-    """Work out the field of each port at every sample of the study."""
-    points = np.vstack([target.points for target in study.targets])
-    return Problem(
-        study,
-        model,
-        points,
-        np.concatenate([target.wanted for target in study.targets]),
-        np.concatenate([target.weights for target in study.targets]),
-        model.field_matrix(points, study.settings.polarisation),
-    )
+def pose(study: Study, model: ArrayModel | None) -> Problem:
+    """With `model` in the place of an array that was still to be simulated."""
+    return Problem(study, model, study.ports if study.array is None else study.scene.source(model))

@@ -12,7 +12,7 @@ from nearfocus.synthesis import Solution, benchmark_target, lsm, osrlsm, srlsm
 from nearfocus.synthesis.internal import PAPER_ALPHA
 from nearfocus.transform import ArrayModel
 from nearfocus.workflow import folder
-from nearfocus.workflow.design.cuts import total_fields, vertical_cut
+from nearfocus.workflow.design.cuts import cut_across, total_fields
 from nearfocus.workflow.design.maps import FieldMap, decibels, minus
 from nearfocus.workflow.design.problem import coupling_note
 from nearfocus.workflow.design.robustness import Robustness, sweep_errors
@@ -124,9 +124,10 @@ def _views(model: ArrayModel, solutions: dict[str, Solution]) -> _Views:
         name: FieldMap.on_plane(f"({letter}) {name}", plane, field, _WAVELENGTHS)
         for letter, name, field in zip("abc", solutions, fields, strict=True)
     }
-    cut = vertical_cut(0, _CUT_AT, (-_HALF_VIEW, _HALF_VIEW), (0.0, _HEIGHT + 2), wavelength=1.0)
+    cut = cut_across(1, _CUT_AT, (-_HALF_VIEW, 0, 0), (_HALF_VIEW, 0, _HEIGHT + 2), wavelength=1.0)
     cuts = [
-        cut.map(field, _WAVELENGTHS) for field in total_fields(model, cut.plane.points * wavelength, currents)
+        cut.map(field, _WAVELENGTHS)
+        for field in total_fields(model.seamless(), cut.plane.points * wavelength, currents)
     ]
     return _Views(planes, dict(zip(solutions, cuts, strict=True)))
 

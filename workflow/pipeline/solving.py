@@ -6,7 +6,8 @@ from pathlib import Path
 from nearfocus.transform import ArrayModel
 from nearfocus.workflow import console, folder
 from nearfocus.workflow.design.design import design
-from nearfocus.workflow.study.study import MODEL_FILE, Study, load_study
+from nearfocus.workflow.study.loading import load_study
+from nearfocus.workflow.study.study import MODEL_FILE, Study
 
 from . import outputs, stamp, telling, verification
 from .request import Request

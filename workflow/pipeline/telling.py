@@ -24,7 +24,7 @@ def result(summary: Summary, *, compare: bool) -> None:
         more = f"\nand {len(rows) - _MOST_ROWS:,} more" if len(rows) > _MOST_ROWS else ""
         console.say(f"\n{console.columns([header, *rows[:_MOST_ROWS]])}{more}")
     _tell(*wording.remarks(summary))
-    if compare:
+    if compare and summary["metrics"]["focus_level"] is not None:
         console.say(f"\n{console.columns(wording.method_rows(summary))}")
         _tell(wording.DEFINITIONS)
 

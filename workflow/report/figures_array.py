@@ -12,27 +12,30 @@ from matplotlib.patches import Circle, Rectangle
 from matplotlib.ticker import MaxNLocator
 
 from nearfocus.arrays import Complex, Real
+from nearfocus.geometry import PatchArray
+from nearfocus.geometry.internal import Antenna
 from nearfocus.units import prefix_for
 from nearfocus.workflow.design.design import Design
 from nearfocus.workflow.design.maps import decibels
 
-from .drawing import BAR, BLUE, GREY, LABELS, ORANGE, Look, Picture, sheet
+from .drawing import BAR, BLUE, GREY, LABELS, ORANGE, Look, Picture, plain, sheet
 
 _LARGEST_SWEEP_BYTES = 20 * 2**20  # a larger Touchstone file takes too long to read for one panel
 _MOST_NUMBERED = 40
+_BOARD, _METAL = "#f0f2ee", "#e6d3b3"
 
 
 def _in_plan(design: Design) -> Real | None:
     """The elements' x and y (N, 2) in the study's unit, if no two of them hide each other."""
-    positions = design.problem.positions
+    positions = design.problem.ports.positions
     if positions is None or len(np.unique(positions[:, :2].round(9), axis=0)) < len(positions):
         return None
     return positions[:, :2] / design.problem.study.scale.metres
 
 
 def _shown(design: Design, quantity: str) -> tuple[Real, str]:
-    """(N,) phases or amplitudes, and their label."""
-    currents = design.currents
+    """(N,) phases or amplitudes, and their label; of several streams, the first's."""
+    currents = np.atleast_2d(design.currents)[0]
     if quantity == "phase":
         return np.where(currents == 0, np.nan, np.angle(currents, deg=True)), "phase [deg]"
     scale, unit = prefix_for(float(np.abs(currents).max()), "A")
@@ -64,32 +67,56 @@ def layout_figure(design: Design, look: Look) -> Picture:
             if isinstance(drawn, ScalarMappable):
                 ticks = [-180, -90, 0, 90, 180] if quantity == "phase" else None
                 page.colour_bar(drawn, axes, _shown(design, quantity)[1], ticks=ticks)
-        return page.finish("layout", "Norton source currents. Elements that are off have no phase.")
+        whose = " of the first stream" if design.currents.ndim == 2 else ""
+        return page.finish("layout", f"Norton source currents{whose}. Elements that are off have no phase.")
+
+
+def _patch(array: PatchArray) -> Real:
+    """Its corners (4, 2) [m] about its centre."""
+    return np.asarray(
+        np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) * (array.patch.width, array.patch.length) / 2
+    )
+
+
+def _draw_antenna(axes: Axes, array: Antenna, unit: float) -> None:
+    """Seen from +z, in units of `unit` [m]."""
+    if isinstance(array, PatchArray):
+        low, high = np.array(array.board_bounds).T / unit
+        board = Circle((0, 0), high[0]) if array.board == "round" else Rectangle(tuple(low), *(high - low))
+        board.set(facecolor=_BOARD, edgecolor=GREY, linewidth=0.6)
+        axes.add_patch(board)
+        outlines = [(centre + _patch(array)) / unit for centre in array.positions if array.dual_polarised]
+        colours = [_METAL]
+    else:
+        outlines = [solid.outline() / unit for solid in array.solids]
+        colours = [
+            "none" if solid.shape == "wire" else _METAL if solid.metal else _BOARD for solid in array.solids
+        ]
+    axes.add_collection(
+        PolyCollection(outlines, facecolors=colours, edgecolor=GREY, linewidth=0.6), autolim=False
+    )
 
 
 def _elements(
     axes: Axes, design: Design, centres: Real, values: Real, colours: str, norm: Normalize
 ) -> PolyCollection:
     study = design.problem.study
-    array, unit = study.array, study.scale.metres
-    if array is None:
-        some = centres[:: 1 + len(centres) // 200]
-        apart = np.linalg.norm(some[:, None] - centres, axis=2)
-        pitch = apart[apart > 0].min() if len(centres) > 1 else study.wavelength / 2 / unit
-        turn = np.linspace(0, 2 * np.pi, 16, endpoint=False)
-        mark = 0.42 * pitch * np.column_stack([np.cos(turn), np.sin(turn)])
-        low, high = centres.min(axis=0) - pitch, centres.max(axis=0) + pitch
-    else:
-        mark = (
-            np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
-            * (array.patch.width, array.patch.length)
-            / 2
-            / unit
+    array, unit = None if study.scene.is_placed else study.array, study.scale.metres
+    some = centres[:: 1 + len(centres) // 200]
+    apart = np.linalg.norm(some[:, None] - centres, axis=2)
+    pitch = min(apart[apart > 0].min(initial=np.inf), (study.wavelength / 2 if array else np.inf) / unit)
+    pitch = pitch if np.isfinite(pitch) else study.wavelength / 2 / unit
+    turn = np.linspace(0, 2 * np.pi, 16, endpoint=False)
+    mark = (0.3 if array else 0.42) * pitch * np.column_stack([np.cos(turn), np.sin(turn)])
+    low, high = centres.min(axis=0) - pitch, centres.max(axis=0) + pitch
+    if array is not None:
+        low, high = (
+            np.minimum(low + pitch / 2, np.array(array.bounds[0][:2]) / unit),
+            np.maximum(high - pitch / 2, np.array(array.bounds[1][:2]) / unit),
         )
-        low, high = np.array(array.board_bounds).T / unit
-        board = Circle((0, 0), high[0]) if array.board == "round" else Rectangle(tuple(low), *(high - low))
-        board.set(facecolor="#f0f2ee", edgecolor=GREY, linewidth=0.6)
-        axes.add_patch(board)
+        _draw_antenna(axes, array, unit)
+    if isinstance(array, PatchArray) and not array.dual_polarised:
+        mark = _patch(array) / unit
     elements = PolyCollection(
         list(centres[:, None] + mark), cmap=colours, norm=norm, edgecolor="#333333", linewidth=0.3
     )
@@ -116,12 +143,30 @@ def _by_port(axes: Axes, values: Real, label: str) -> Axes:
     return axes
 
 
+def pattern_figure(design: Design, look: Look) -> Picture | None:
+    """Cuts of the realised gain, with the design's currents and for one port alone."""
+    if (shown := design.shown_antenna) is None:
+        return None
+    with sheet(look, [3.6, 3.6], [2.2]) as page:
+        drives: dict[str, Complex | str] = {
+            "This design": shown.currents,
+            f"Port {plain(shown.port, 20)} alone": shown.port,
+        }
+        for axes, (title, drive) in zip(page.panels, drives.items(), strict=True):
+            shown.model.plot_pattern(axes, drive)
+            axes.set_title(title)
+        frame = (
+            "" if shown.panel is None else f" of the panel {shown.panel}, in its own axes and in free space"
+        )
+        return page.finish("pattern", f"The far field{frame}. A near focus spreads the design's beam.")
+
+
 def s_parameter_figure(design: Design, look: Look, touchstone: Path | None) -> Picture | None:
     """The S-matrix, each port's reflection under the design's currents, and a sweep if there is one."""
-    s_matrix, reflection = design.problem.model.s_matrix, design.active_reflection
+    s_matrix, reflection = design.problem.ports.s_matrix, design.active_reflection
     if s_matrix is None or reflection is None:
         return None
-    swept = _read_sweep(touchstone, design.problem.model.frequency, s_matrix) if touchstone else None
+    swept = _read_sweep(touchstone, design.problem.ports.frequency, s_matrix) if touchstone else None
     ports = len(s_matrix)
     with sheet(look, [2.5] * (3 if swept else 2), [2.5], right=BAR) as page:
         panels = page.panels
@@ -148,7 +193,7 @@ def s_parameter_figure(design: Design, look: Look, touchstone: Path | None) -> P
         active.margins(x=0.08, y=0.3)
         active.legend(loc="lower left")
         if swept:
-            _draw_sweep(panels[0], *swept, design.problem.model.frequency)
+            _draw_sweep(panels[0], *swept, design.problem.ports.frequency)
         return page.finish(
             "s-parameters",
             "S-parameters. The active reflection is what a port sees with these currents at all ports; "

@@ -43,9 +43,10 @@ def _change_curve(axes: Axes, sweep: Sweep) -> None:
     axes.set_ylabel("rms change of the field [%]")
 
 
-def tolerance_figure(design: Design, look: Look) -> Picture:
+def tolerance_figure(design: Design, look: Look) -> Picture | None:
     """The field's error and the contrast under amplitude errors and under phase errors."""
-    robustness = design.robustness
+    if (robustness := design.robustness) is None:
+        return None
     rows = 1 if robustness.phase.analysis.contrast_db is None else 2
     with sheet(look, [3.6, 3.6], [1.8] * rows, gap=(LABELS, 0.12)) as page:
         panels = page.panels
@@ -68,7 +69,7 @@ def tolerance_figure(design: Design, look: Look) -> Picture:
 def trade_off_figure(design: Design, look: Look) -> Picture | None:
     """Incident power and ripple against contrast, with this design among them."""
     curves, metrics = design.trade_off, design.result.metrics
-    if curves is None or metrics.contrast_db is None:
+    if curves is None or metrics is None or metrics.contrast_db is None:
         return None
     scale, unit = prefix_for(float(np.median(curves.incident_power)), "W")
     quantities = {
@@ -81,7 +82,7 @@ def trade_off_figure(design: Design, look: Look) -> Picture | None:
             for row, (ridge, colour, marker) in enumerate(
                 zip(curves.ridges, _COLOURS, _MARKERS, strict=False)
             ):
-                contrast, name = curves.contrast_db[row], f"ridge {ridge:g}"
+                contrast, name = curves.contrast_db[row], f"ridge {ridge:.2g}"
                 axes.plot(contrast, values[row], marker=marker, color=colour, ms=3, lw=1, label=name)
             axes.plot(metrics.contrast_db, own, "*", color="k", mec="w", markersize=13, label="this design")
             axes.set(xlabel="contrast [dB]", ylabel=label)
@@ -95,5 +96,5 @@ def trade_off_figure(design: Design, look: Look) -> Picture | None:
         return page.finish(
             "trade-off",
             f"The trade-off in shape, with no limits. Along each curve the shadow weight grows from "
-            f"{weights[0]:g} to {weights[-1]:g}. Pick a point with ripple or power_budget under [method].",
+            f"{weights[0]:.3g} to {weights[-1]:.3g}. Limits and bits can move this design off its curve.",
         )

@@ -122,7 +122,11 @@ def field_figures(design: Design, look: Look) -> Iterator[Picture]:
     """Each target beside the field achieved on it."""
     problem = design.problem
     for number, (target, rows) in enumerate(problem.by_target):
-        name, caption = numbered("field", number + 1), f"Target and achieved field {where(problem, target)}."
+        name, subject = (
+            numbered("field", number + 1),
+            "Target and achieved field" if target.wanted.any() else "The field",
+        )
+        caption = f"{subject} {where(problem, target)}."
         if target.plane is None:
             with sheet(look, [7.2], [2.8]) as page:
                 plot_field(page.panels[0], design, number)

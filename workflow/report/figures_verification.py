@@ -22,6 +22,7 @@ def verification_figures(design: Design, check: Check, look: Look) -> Iterator[P
         predicted, probed = check.predicted[rows], check.probed[rows]
         name = numbered("verification", number)
         caption = f"Predicted and probed field {where(problem, target)}, and their complex difference."
+        caption += "" if check.panel is None else f" This is the panel {check.panel} alone, in free space."
         if target.plane is None:
             series = [("predicted", predicted, "o", BLUE), ("probed in openEMS", probed, "x", ORANGE)]
             series.append(("difference", predicted - probed, "v", GREY))

@@ -1,8 +1,8 @@
 """The names of a run's figures, known before any is drawn."""
 
 FIGURES = (
-    *("cuts", "exposure", "layout", "methods", "pattern", "receivers", "room", "s-parameters"),
-    *("tolerance", "trade-off", "verification-currents"),
+    *("cuts", "layout", "methods", "pattern", "receivers", "room", "s-parameters"),
+    *("tolerance", "trade-off", "verification-currents", "walls-ignored"),
 )
 FIGURES_PER_TARGET = ("field", "verification")
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from nearfocus.geometry import PatchArray
 from nearfocus.units import with_prefix
 from nearfocus.workflow.design.design import Design
 from nearfocus.workflow.design.maps import decibels
@@ -14,6 +15,7 @@ from .drawing import Picture
 from .wording import Summary, quantity
 
 _MOST_PARTS = 200  # rows of named shapes and samples; summary.json has them all
+_LEFT_OUT = "Left out: coupling between panels, waves that return to a panel, furniture and people."
 
 
 def report(design: Design, summary: Summary, pictures: Sequence[Picture]) -> bytes:
@@ -24,32 +26,39 @@ def report(design: Design, summary: Summary, pictures: Sequence[Picture]) -> byt
         chosen = (picture for picture in pictures if picture.name.rstrip("-0123456789") in names)
         return [page.figure(picture) for picture in chosen]
 
-    header, *methods = wording.method_rows(summary)
+    def tables(*tables: Sequence[Sequence[str]]) -> list[str]:
+        return [page.table(header, rows[:_MOST_PARTS]) for header, *rows in tables]
+
     sections = {
-        "Field": [
-            *figures("field"),
-            *(page.table(head, rows[:_MOST_PARTS]) for head, *rows in wording.device_tables(summary)),
+        "Result": [
+            *figures("field", "receivers"),
+            *tables(*wording.device_tables(summary)),
             *figures("cuts"),
+        ],
+        "Room": [
+            *figures("room", "walls-ignored"),
+            *(tables(wording.walls_ignored_rows(summary)) if summary["walls_ignored"] else ()),
+            *([page.paragraph(_LEFT_OUT, "note")] if summary["site"] else ()),
         ],
         "Verification": [*_verification(summary), *figures("verification", "verification-currents")],
         "Currents": [*figures("layout"), *_currents(design)],
-        "Tolerance": figures("tolerance"),
-        "Methods": [
-            *figures("methods", "trade-off"),
-            page.table(header, methods),
-            page.paragraph(wording.DEFINITIONS, "note"),
+        "Gain": [
+            *(tables(wording.antenna_rows(summary["antenna"])) if summary["antenna"] else ()),
+            *figures("pattern"),
         ],
+        "Tolerance": figures("tolerance"),
+        "Methods": [*figures("methods", "trade-off"), *_methods(summary)],
         "Array": [page.table((), _array_facts(design, summary)), *figures("s-parameters")],
         "Provenance": [
             page.table((), summary["provenance"]["software"].items()),
             page.folded(f"The study, {problem.study.path.name}", problem.study.text),
             page.folded(
-                "The model's origin", json.dumps(problem.model.provenance, indent=2, ensure_ascii=False)
+                "The model's origin", json.dumps(summary["provenance"]["model"], indent=2, ensure_ascii=False)
             ),
         ],
     }
-    frequency = with_prefix(problem.model.frequency, "Hz", 5)
-    subtitle = f"{problem.model.ports} ports at {frequency}. Method: {design.result.label}."
+    frequency = f" at {with_prefix(problem.ports.frequency, 'Hz', 5)}" if summary["frequency_hz"] else ""
+    subtitle = f"{problem.ports.ports} ports{frequency}. Method: {design.result.label}."
     return page.document(summary["title"], subtitle, _opening(summary), sections)
 
 
@@ -62,25 +71,40 @@ def _opening(summary: Summary) -> list[str]:
     ]
 
 
+def _methods(summary: Summary) -> list[str]:
+    if summary["metrics"]["focus_level"] is None:
+        return []
+    (header, *rows), method = wording.method_rows(summary), summary["method"]
+    parts = [page.table(header, rows), page.paragraph(wording.DEFINITIONS, "note")]
+    if method["lower_bound"] is not None:
+        cost, bound = quantity(method["cost"]), quantity(method["lower_bound"])
+        text = f"The solver's cost is {cost} V²/m². No such feed within these limits goes under {bound}."
+        parts.append(page.paragraph(text, "note"))
+    return parts
+
+
 def _size(*lengths: float) -> str:
     return " \N{MULTIPLICATION SIGN} ".join(with_prefix(length, "m", 4) for length in lengths)
 
 
 def _array_facts(design: Design, summary: Summary) -> list[tuple[str, str]]:
     study, about = design.problem.study, summary["array"]
+    own = study.settings.structure
     sources = {
-        "simulated": f"simulated in openEMS, {study.mesh} mesh",
+        "simulated": "simulated in openEMS, " + (f"from {own.file.name}" if own else f"{study.mesh} mesh"),
         "builtin": f"built in: {about['name']}",
         "file": f"from the file {about['name']}",
+        "measured": f"a measured channel, from {about['name']}",
+        "panels": "each panel's own",
     }
     facts = [
         ("Model", sources[about["source"]]),
         ("Ports", f"{about['ports']}, on {about['reference_impedance_ohm']:g} Ω"),
         ("Mutual coupling", "included" if about["coupled"] else "left out (uncoupled model)"),
         ("Accepted power", quantity(summary["power"]["accepted_w"], "W")),
-        ("Wavelength λ", _size(summary["wavelength_m"])),
+        ("Wavelength λ", quantity(summary["wavelength_m"], "m")),
     ]
-    if study.array is not None:
+    if isinstance(study.array, PatchArray):
         patch, substrate = study.array.patch, study.array.substrate
         facts += [
             ("Patch", f"{_size(patch.width, patch.length)}, fed {_size(patch.feed_offset)} from its centre"),
@@ -90,16 +114,22 @@ def _array_facts(design: Design, summary: Summary) -> list[tuple[str, str]]:
                 f"{substrate.permittivity:g}, loss tangent {substrate.loss_tangent:g}",
             ),
         ]
-    expansion = (
-        f"order {about['order']}, outside a sphere of radius {_size(about['radius_m'])}; estimated error "
-        f"from truncation and noise {quantity(about['estimated_error_db'], 'dB')} at the nearest sample, "
-        "which leaves out the error of the solver's mesh"
-    )
-    return [*facts, ("Field expansion", expansion)]
+    if about["order"] is not None:
+        facts.append(
+            (
+                "Multipole series",
+                f"order {about['order']}, outside a sphere of radius {_size(about['radius_m'])}",
+            )
+        )
+    if summary["error"]:
+        facts.append(("Estimated error", wording.error(summary["error"])))
+    return facts
 
 
 def _verification(summary: Summary) -> list[str]:
     check = summary["verification"]
+    if summary["array"]["source"] == "measured":
+        return []
     if check is None:
         advice = (
             "`nearfocus verify` drives all ports at once in openEMS, for an array that nearfocus simulated."
@@ -109,16 +139,24 @@ def _verification(summary: Summary) -> list[str]:
         "Error, nothing fitted": quantity(check["error_db"], "dB"),
         "Error, common phase removed": quantity(check["aligned_error_db"], "dB"),
         "Common phase": quantity(check["phase_deg"], "deg"),
-        "Phase expected from the mesh's dispersion": quantity(check["dispersion_phase_deg"], "deg"),
         "Contrast, predicted": quantity(summary["metrics"]["contrast_db"], "dB"),
         "Contrast, probed": quantity(check["probed_contrast_db"], "dB"),
     }
-    return [page.table((), facts.items()), page.paragraph(wording.realised_currents(check))]
+    notes = [wording.realised_currents(check)]
+    if check["dispersion_phase_deg"]:
+        notes.append(
+            "These probes were stored by a release that left the mesh's dispersion in, which explains "
+            f"{quantity(check['dispersion_phase_deg'], 'deg')}. To run them again, delete verification-runs/ "
+            "and verification.json."
+        )
+    return [page.table((), facts.items()), *map(page.paragraph, notes)]
 
 
 def _currents(design: Design) -> list[str]:
-    model, currents = design.problem.model, design.currents
-    positions, reflection = design.problem.study.positions, design.active_reflection
+    model, currents = design.problem.ports, design.currents
+    if currents.ndim == 2:
+        return [page.paragraph("currents.csv has the currents of every stream.", "note")]
+    positions, reflection = model.positions, design.active_reflection
     columns = {"port": [str(port + 1) for port in range(model.ports)]}
     if list(model.port_names) != columns["port"]:
         columns["name"] = list(model.port_names)

@@ -4,6 +4,7 @@ import csv
 import io
 import math
 from collections.abc import Iterable, Mapping
+from itertools import cycle, repeat
 
 import numpy as np
 
@@ -24,33 +25,43 @@ def _cell(value: object) -> str:
     return str(value)
 
 
-def _table(design: Design, columns: Mapping[str, Iterable[object]]) -> bytes:
-    coupling = "coupled" if design.problem.model.coupled else "uncoupled"
+def _table(
+    design: Design, columns: Mapping[str, Iterable[object]], later: Mapping[str, Iterable[object]]
+) -> bytes:
+    """`later` columns follow the mark of coupling, so that the others keep their places."""
+    coupling = repeat("coupled" if design.problem.ports.coupled else "uncoupled")
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow([*columns, "model"])
-    writer.writerows([*map(_cell, row), coupling] for row in zip(*columns.values(), strict=True))
+    writer.writerow([*columns, "model", *later])
+    writer.writerows(
+        map(_cell, row) for row in zip(*columns.values(), coupling, *later.values(), strict=False)
+    )
     return text.getvalue().encode("utf-8", "replace")
 
 
 def currents_table(design: Design) -> bytes:
-    """A row for each port."""
-    model, currents = design.problem.model, design.currents
-    unknown = np.full(model.ports, np.nan)
-    positions, reflection = design.problem.study.positions, design.active_reflection
-    x, y, z = [unknown] * 3 if positions is None else positions.round(12).T
+    """A row for each port; with several streams, for each port of each."""
+    problem, ports, drives = design.problem, design.problem.ports, np.atleast_2d(design.currents)
+    currents, reflection = drives.ravel(), design.active_reflection
+    unknown = np.full(len(currents), np.nan)
+    x, y, z = [unknown] * 3 if ports.positions is None else np.tile(ports.positions.round(12).T, len(drives))
     columns: dict[str, Iterable[object]] = {
-        "port": range(1, model.ports + 1),
-        "name": model.port_names,
+        "port": cycle(range(1, ports.ports + 1)),
+        "name": cycle(ports.port_names),
         "x_m": x,
         "y_m": y,
         "z_m": z,
         "amplitude_a": np.abs(currents),
         "phase_deg": np.angle(currents + 0.0, deg=True).round(10),
-        "incident_power_w": design.incident_powers,
+        "incident_power_w": ports.reference_impedance * np.abs(currents) ** 2 / 8,
         "active_reflection_db": unknown if reflection is None else decibels(reflection),
     }
-    return _table(design, columns)
+    later: dict[str, Iterable[object]] = {}
+    if problem.study.scene.is_placed:
+        later["panel"] = cycle(problem.site.panel_names[number] for number in problem.site.panel_of_port)
+    if design.currents.ndim == 2:
+        later["stream"] = [receiver.name for receiver in problem.study.receivers for _ in ports.port_names]
+    return _table(design, columns, later)
 
 
 def samples_table(design: Design, check: Check | None) -> bytes:
@@ -64,8 +75,11 @@ def samples_table(design: Design, check: Check | None) -> bytes:
         "z_m": z,
         "weight": problem.weights,
     }
-    probed = np.full(len(x), np.nan) if check is None else check.probed
+    probed = check.probed if check and check.panel is None and len(x) else np.full(len(x), np.nan)
     for name, field in {"wanted": problem.wanted, "predicted": design.field, "probed": probed}.items():
         columns[f"{name}_v_per_m"] = np.abs(field)
         columns[f"{name}_phase_deg"] = np.angle(field + 0.0, deg=True).round(10)
-    return _table(design, columns)
+    if design.currents.ndim == 2:  # streams add in power, so their sum has no phase and was not probed
+        for name in ("predicted_phase_deg", "probed_v_per_m", "probed_phase_deg"):
+            columns[name] = repeat("")
+    return _table(design, columns, {})

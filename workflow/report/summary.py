@@ -8,16 +8,21 @@ from typing import Any
 import numpy as np
 
 from nearfocus.arrays import Complex
-from nearfocus.synthesis import Metrics, ShapedSolution
+from nearfocus.synthesis import Delivery, ShapedSolution, Solution, Streams
 from nearfocus.workflow.design.check import Check
 from nearfocus.workflow.design.design import Design
 from nearfocus.workflow.design.maps import decibels
-from nearfocus.workflow.design.methods import alpha_of
+from nearfocus.workflow.design.methods import Result, alpha_of
+from nearfocus.workflow.design.problem import Problem
 from nearfocus.workflow.provenance import software
+from nearfocus.workflow.study.schema_site import power_density
 from nearfocus.workflow.study.targets import Target
+
+from . import summary_scene as scene
 
 FORMAT, VERSION = "nearfocus-summary", 1
 _MOST_PORTS_TO_BOUND = 600
+_LONGEST_TEXT = 2000
 
 
 def json_bytes(record: Mapping[str, Any]) -> bytes:
@@ -36,10 +41,12 @@ def _finite(value: object) -> object:
 
 
 def summarise(design: Design, check: Check | None, *, whole: bool = True) -> dict[str, Any]:
-    """The record of a design and its verification; if `whole`, with other methods and error sweeps."""
-    problem, study, model = design.problem, design.problem.study, design.problem.model
+    """The record of a design and its verification; if `whole`, with what only the report's figures need."""
+    problem, study, ports = design.problem, design.problem.study, design.problem.ports
     verification = check.summary(problem) if check else None
-    component = problem.component
+    component = study.settings.polarisation
+    has_frequency = study.channel is None or study.channel.frequency is not None
+    ignoring = design.without_walls if whole else None
     return {
         "format": FORMAT,
         "version": VERSION,
@@ -50,82 +57,150 @@ def summarise(design: Design, check: Check | None, *, whole: bool = True) -> dic
         if verification["passed"]
         else "failed",
         "warnings": list(design.warnings),
-        "frequency_hz": model.frequency,
-        "wavelength_m": model.wavelength,
+        "frequency_hz": ports.frequency if has_frequency else None,
+        "wavelength_m": ports.wavelength if has_frequency else None,
         "polarisation": component if isinstance(component, str) else [[u.real, u.imag] for u in component],
-        "array": _array(design),
-        "method": _method(design),
-        "metrics": _metrics(design.result.metrics) | {"focus_level": design.focus_level},
-        "power": {
-            "incident_w": design.result.metrics.incident_power,
-            "accepted_w": design.accepted_power,
-            "radiated_w": model.radiated_power(design.currents),
-        },
+        "array": scene.array(problem),
+        "site": scene.site(design),
+        "error": scene.error(problem),
+        **brief(design, whole=whole),
         "active_reflection": _reflection(design.active_reflection),
-        "targets": [_target(target, design.field[rows]) for target, rows in problem.by_target],
+        "antenna": scene.antenna(design) if whole else None,
+        "exposure": scene.exposure(design),
+        "walls_ignored": ignoring and _outcome(problem, ignoring),
+        "methods": {
+            result.label: _metrics(problem, result) | {"converged": result.solution.converged}
+            for result in (design.methods if whole else [design.result])
+        },
+        "robustness": design.robustness and design.robustness.summary() if whole else None,
+        "verification": verification,
+        "provenance": {
+            "software": software(),
+            "study": study.path.name,
+            "model": _origin((problem.model or ports).provenance),
+        },
+    }
+
+
+def _origin(provenance: Mapping[str, Any]) -> dict[str, Any]:
+    """Without the drawing of a user's structure, which can take megabytes and stays in the model."""
+    record = {key: _origin(value) if isinstance(value, dict) else value for key, value in provenance.items()}
+    if "models" in record:
+        record["models"] = [_origin(each) if isinstance(each, dict) else each for each in record["models"]]
+    return {
+        key: value
+        for key, value in record.items()
+        if not (isinstance(value, str) and len(value) > _LONGEST_TEXT)
+    }
+
+
+def brief(design: Design, *, whole: bool = False) -> dict[str, Any]:
+    """The part of the summary that takes no time."""
+    return {
+        "method": _method(design, whole),
+        **_outcome(design.problem, design.result),
+        "power": _power(design),
+    }
+
+
+def _outcome(problem: Problem, result: Result) -> dict[str, Any]:
+    """What a result's currents give."""
+    return {
+        "metrics": _metrics(problem, result),
+        "targets": [_target(target, result.field[rows]) for target, rows in problem.by_target],
+        "receivers": _receivers(problem, result),
         "keep_out": [
             {
                 "name": found.region.name,
                 "limit_v_per_m": found.region.limit,
                 "peak_v_per_m": found.peak,
+                "limit_w_per_m2": power_density(found.region.limit) if found.region.is_density else None,
+                "peak_w_per_m2": power_density(found.peak) if found.region.is_density else None,
                 "margin_db": found.margin_db,
                 "met": found.met,
             }
-            for found in design.result.peaks
+            for found in result.peaks
         ],
-        "methods": {
-            result.label: _metrics(result.metrics) | {"converged": result.solution.converged}
-            for result in (design.methods if whole else [design.result])
-        },
-        "robustness": design.robustness.summary() if whole else None,
-        "verification": verification,
-        "provenance": {"software": software(), "study": study.path.name, "model": model.provenance},
     }
 
 
-def _array(design: Design) -> dict[str, Any]:
-    problem, model = design.problem, design.problem.model
-    named = problem.study.settings.model
-    nearest = problem.points[[np.linalg.norm(problem.points, axis=1).argmin()]]
-    return {
-        "source": "simulated" if named is None else "file" if named.file else "builtin",
-        "name": None if named is None else named.file.name if named.file else named.builtin,
-        "ports": model.ports,
-        "coupled": model.coupled,
-        "reference_impedance_ohm": model.reference_impedance,
-        "radius_m": model.radius,
-        "order": model.order,
-        "estimated_error_db": float(model.estimated_error_db(nearest)[0]),
-    }
-
-
-def _method(design: Design) -> dict[str, Any]:
+def _method(design: Design, whole: bool) -> dict[str, Any]:
     method, solution = design.problem.study.settings.method, design.result.solution
+    fitted = solution if isinstance(solution, Solution) else None
     shaped = solution if isinstance(solution, ShapedSolution) else None
+    has_bound = whole and design.problem.ports.ports <= _MOST_PORTS_TO_BOUND
     return {
         "name": method.name,
         "label": design.result.label,
         "options": method.model_dump(exclude={"name"}, exclude_defaults=True),
         "eps4_alpha": alpha_of(design.problem),
         "converged": solution.converged,
-        "cost": solution.cost,
-        "lower_bound": solution.lower_bound if len(design.currents) <= _MOST_PORTS_TO_BOUND else None,
+        "cost": fitted and fitted.cost,
+        "lower_bound": fitted and fitted.lower_bound if has_bound else None,
+        "upper_bound_w": solution.upper_bound if isinstance(solution, Delivery) else None,
         "level": shaped and shaped.level,
+        "target_phase": shaped and shaped.target_phase,
         "shadow_weight": shaped and shaped.shadow_weight,
         "ridge": shaped and shaped.ridge,
     }
 
 
-def _metrics(metrics: Metrics) -> dict[str, Any]:
+def _metrics(problem: Problem, result: Result) -> dict[str, Any]:
+    metrics, currents, focus = result.metrics, np.atleast_2d(result.solution.currents), problem.focus
+    overall = worst = None
+    if metrics is not None:
+        made, asked = (
+            np.bincount(problem.parts[focus], np.abs(e[focus]) ** 2) for e in (result.field, problem.wanted)
+        )
+        overall, worst = (
+            math.sqrt(made.sum() / asked.sum()),
+            math.sqrt(np.min(made[asked > 0] / asked[asked > 0])),
+        )
     return {
-        "contrast_db": metrics.contrast_db,
-        "efficiency": metrics.efficiency,
-        "ripple": metrics.ripple,
-        "peak_current_a": metrics.peak_current,
-        "incident_power_w": metrics.incident_power,
-        "eps1": metrics.eps1,
-        "eps4": metrics.eps4,
+        "contrast_db": metrics and metrics.contrast_db,
+        "efficiency": metrics and metrics.efficiency,
+        "ripple": metrics and metrics.ripple,
+        "peak_current_a": float(np.linalg.norm(currents, axis=0).max()),
+        "incident_power_w": problem.ports.reference_impedance * float(np.linalg.norm(currents)) ** 2 / 8,
+        "eps1": metrics and metrics.eps1,
+        "eps4": metrics and metrics.eps4,
+        "focus_level": overall,
+        "worst_part_level": worst,
     }
+
+
+def _power(design: Design) -> dict[str, Any]:
+    problem, incident = design.problem, float(design.incident_powers.sum())
+    drives = np.atleast_2d(design.currents)
+    served = [not receiver.table.is_dark for receiver in problem.study.receivers]
+    received = float(design.result.received[served].sum()) if served else None
+    return {
+        "incident_w": incident,
+        "accepted_w": design.accepted_power,
+        "radiated_w": sum(map(problem.source.radiated_power, drives)) if problem.has_field else None,
+        "received_w": received,
+        "end_to_end_efficiency": received and received / incident,
+    }
+
+
+def _receivers(problem: Problem, result: Result) -> list[dict[str, Any]]:
+    streams = result.solution if isinstance(result.solution, Streams) else None
+    sinr = None
+    if streams is not None:  # from this problem's channel, which need not be the one that they were made for
+        powers = problem.ports.reference_impedance / 8 * np.abs(problem.s21 @ streams.currents.T) ** 2
+        own, noise = powers.diagonal(), problem.study.settings.method.noise or 0.0
+        sinr = own / (noise + (powers - np.diag(own)).sum(axis=1))
+    return [
+        {
+            "name": receiver.name,
+            "null": receiver.table.is_dark,
+            "power_w": float(power),
+            "power_dbm": float(decibels(math.sqrt(power))) + 30,
+            "sinr_db": None if sinr is None else float(decibels(sinr[row])) / 2,
+            "rate_bit_per_s_hz": None if sinr is None else math.log2(1 + sinr[row]),
+        }
+        for row, (receiver, power) in enumerate(zip(problem.study.receivers, result.received, strict=True))
+    ]
 
 
 def _reflection(reflection: Complex | None) -> dict[str, Any] | None:
@@ -144,14 +219,13 @@ def _rms(field: Complex) -> float | None:
 
 
 def _target(target: Target, field: Complex) -> dict[str, Any]:
-    counted, lit = target.weights > 0, target.wanted != 0
     return {
         "name": target.name,
         "height_m": target.plane and target.plane.height,
         "samples": len(field),
-        "focus_samples": int(np.count_nonzero(counted & lit)),
-        "focus_v_per_m": _rms(field[counted & lit]),
-        "shadow_v_per_m": _rms(field[counted & ~lit]),
+        "focus_samples": int(np.count_nonzero(target.focus)),
+        "focus_v_per_m": _rms(field[target.focus]),
+        "shadow_v_per_m": _rms(field[(target.weights > 0) & ~target.focus]),
         "parts": [
             {"name": name, "wanted_v_per_m": _rms(target.wanted[rows]), "field_v_per_m": _rms(field[rows])}
             for name, rows in target.labels

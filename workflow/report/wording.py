@@ -1,7 +1,7 @@
 """A run's summary in words and tables, the same on the terminal and in the report."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from nearfocus.units import with_prefix
@@ -21,14 +21,26 @@ def quantity(value: float | None, unit: str = "") -> str:
     """A number as a reader wants it; "n/a" for one that does not exist."""
     if value is None or not math.isfinite(value):
         return "n/a"
-    if unit in ("dB", "deg", "%"):
+    if unit == "%" and 0 < abs(value) < 1:
+        return f"{value:.2g} %"
+    if unit in ("dB", "dBm", "dBi", "deg", "%"):
         return f"{round(value, 1) + 0.0:.1f} {unit}"
     return with_prefix(value, unit) if unit else f"{value:.4g}"
+
+
+def _field(value: float | None) -> str:
+    return "n/a" if value is None else f"{quantity(value, 'V/m')} peak"
+
+
+def _percent(fraction: float | None) -> str:
+    return quantity(fraction and 100 * fraction, "%")
 
 
 def verdict(summary: Summary) -> tuple[str, str]:
     """A heading and a sentence on whether the prediction has been confirmed."""
     check = summary["verification"]
+    if summary["array"]["source"] == "measured":
+        return "From a measured channel.", "These powers are as accurate as its calibration."
     if check is None:
         return "Not verified.", "These are the model's predictions; no openEMS run has probed this field."
     raw, aligned = (quantity(check[key], "dB") for key in ("error_db", "aligned_error_db"))
@@ -37,6 +49,12 @@ def verdict(summary: Summary) -> tuple[str, str]:
         f"fitted (tolerance {check['max_error_db']:g} dB), and {aligned} once a common phase of "
         f"{quantity(check['phase_deg'], 'deg')} is removed (tolerance {check['max_aligned_error_db']:g} dB)."
     )
+    if check["panel"] is not None:
+        figures += (
+            f" That is for the panel {check['panel']} alone in free space: walls, and coupling to other "
+            "panels, were not in the run."
+        )
+        return "Panel verified; the site is not." if check["passed"] else "Verification failed.", figures
     return "Verified." if check["passed"] else "Verification failed.", figures
 
 
@@ -70,7 +88,7 @@ def method_rows(summary: Summary) -> list[list[str]]:
             [
                 label + ("" if settled else " (not converged)") + (" *" if own else ""),
                 quantity(metrics["contrast_db"], "dB"),
-                f"{metrics['ripple']:.2f}",
+                _percent(metrics["ripple"]),
                 quantity(metrics["efficiency"]),
                 quantity(metrics["peak_current_a"], "A"),
                 quantity(metrics["incident_power_w"], "W"),
@@ -85,41 +103,132 @@ def headline(summary: Summary) -> dict[str, str]:
     """The few figures that sum a design up, without those that it does not have."""
     metrics, power = summary["metrics"], summary["power"]
     figures = {
-        "Contrast": (metrics["contrast_db"], "dB"),
-        "Ripple": (metrics["ripple"] and 100 * metrics["ripple"], "%"),
-        "Incident power": (power["incident_w"], "W"),
-        "Radiated power": (power["radiated_w"], "W"),
-        "Largest current": (metrics["peak_current_a"], "A"),
+        "Contrast": quantity(metrics["contrast_db"], "dB"),
+        "Ripple": _percent(metrics["ripple"]),
+        "Incident power": quantity(power["incident_w"], "W"),
+        "Radiated power": quantity(power["radiated_w"], "W"),
+        "Received power": quantity(power["received_w"], "W"),
+        "End-to-end efficiency": _percent(power["end_to_end_efficiency"]),
+        "Estimated error": quantity(summary.get("array", {}).get("estimated_error_db"), "dB"),
     }
-    return {name: quantity(*figure) for name, figure in figures.items() if figure[0] is not None}
+    return {name: text for name, text in figures.items() if text != "n/a"}
 
 
 def device_tables(summary: Summary) -> list[list[list[str]]]:
-    """What each named part of the targets gets, under a row of headings."""
-    rows = [["peak |E|, area mean", "wanted", "achieved"]]
-    for target in summary["targets"]:
-        rows += [
-            [part["name"], quantity(part["wanted_v_per_m"], "V/m"), quantity(part["field_v_per_m"], "V/m")]
-            for part in target["parts"]
+    """What each receiver and each named part of the targets gets, under rows of headings."""
+    streams = summary["method"]["name"] == "streams"
+    receivers = [["receiver", "power", "level", *(["SINR", "rate"] if streams else [])]]
+    for each in summary["receivers"]:
+        row = [
+            each["name"] + " (null)" * each["null"],
+            quantity(each["power_w"], "W"),
+            quantity(each["power_dbm"], "dBm"),
+        ]
+        if streams:
+            row += [quantity(each["sinr_db"], "dB"), f"{each['rate_bit_per_s_hz']:.2f} bit/s/Hz"]
+        receivers.append(row)
+    parts = [["mean field", "wanted", "achieved"]]
+    for target in summary["targets"] if summary["metrics"]["focus_level"] else ():
+        parts += [
+            [each["name"], _field(each["wanted_v_per_m"]), _field(each["field_v_per_m"])]
+            for each in target["parts"]
         ]
         for kind in ("focus", "shadow"):
             if (level := target[f"{kind}_v_per_m"]) is not None:
-                rows.append([f"{target['name']}: {kind}", "", quantity(level, "V/m")])
-    return [rows] if rows[1:] else []
+                parts.append([f"{target['name']}: {kind}", "", _field(level)])
+    return [rows for rows in (receivers, parts) if rows[1:]]
 
 
-def remarks(summary: Summary) -> list[str]:
-    """What the focus, the limits and the bound came to."""
-    method, level = summary["method"], summary["metrics"]["focus_level"]
-    found = [f"The field in the focus is {100 * level:.3g} % of that asked for."]
+def _region_level(region: Summary, kind: str) -> str:
+    density = region[f"{kind}_w_per_m2"]
+    return _field(region[f"{kind}_v_per_m"]) if density is None else quantity(density, "W/m²")
+
+
+def remarks(summary: Summary) -> Iterator[str]:
+    """What the focus, the limits and the exposure came to."""
+    method, metrics = summary["method"], summary["metrics"]
+    budget = method["options"].get("power_budget")
+    if (level := metrics["focus_level"]) is not None:
+        worst = metrics["worst_part_level"]
+        weakest = (
+            "" if math.isclose(worst, level, rel_tol=1e-3) else f"; its weakest part has {_percent(worst)}"
+        )
+        yield f"The field in the focus is {_percent(level)} of that asked for{weakest}."
+        if budget and metrics["incident_power_w"] < budget / 2 and not method["options"].get("spend_budget"):
+            yield (
+                f"That takes only {quantity(metrics['incident_power_w'], 'W')} of the "
+                f"{quantity(budget, 'W')} allowed. For the strongest field, set spend_budget = true; to "
+                "send the most power to devices, make each a [[receiver]] in place of the target."
+            )
+    if method["target_phase"] == "chosen":
+        yield "The target states no phase, and a uniform one would serve worse here, so one was chosen."
     for region in summary["keep_out"]:
-        found.append(
-            f"{region['name']}: total |E| peaks at {quantity(region['peak_v_per_m'], 'V/m')}, and its "
-            f"limit of {quantity(region['limit_v_per_m'], 'V/m')} is {'met' if region['met'] else 'NOT met'}."
+        yield (
+            f"{region['name']}: the highest found is {_region_level(region, 'peak')}, so its limit of "
+            f"{_region_level(region, 'limit')} is {'met' if region['met'] else 'NOT met'}."
         )
-    if method["lower_bound"] is not None:
-        found.append(
-            f"The solver reached a cost of {quantity(method['cost'])}; no setting of this feed within "
-            f"the same limits can go under {quantity(method['lower_bound'])}."
-        )
-    return found
+    if method["upper_bound_w"] is not None:
+        goal = "in all" if method["options"].get("goal") == "total" else "to the weakest receiver"
+        bound = quantity(method["upper_bound_w"], "W")
+        yield f"No currents within these limits bring more than {bound} {goal}, weights included."
+    if summary.get("exposure"):
+        yield exposure(summary["exposure"])
+
+
+def exposure(found: Summary) -> str:
+    """The highest power density, and where the limit holds."""
+    place = ", ".join(f"{round(coordinate, 2) + 0.0:g}" for coordinate in found["place_m"])
+    limit = quantity(found["limit_w_per_m2"], "W/m²") + (
+        f" ({found['standard']})" if found["standard"] else ""
+    )
+    holds = "throughout" if found["met"] else f"only beyond {quantity(found['safe_distance_m'], 'm')}"
+    return (
+        f"From {quantity(found['searched_from_m'], 'm')} of the antennas outward, the power density is "
+        f"highest at ({place}) m: {quantity(found['peak_w_per_m2'], 'W/m²')}. The limit of {limit} holds "
+        f"{holds}. This is a design aid, not a test of compliance."
+    )
+
+
+def error(found: Summary) -> str:
+    """The estimated error with its parts, and what it cannot know."""
+    parts = ", ".join(f"{name} {quantity(level, 'dB')}" for name, level in found["parts_db"].items())
+    unknown = (
+        f" Not known, and so left out: the error of the {' and the '.join(found['unknown'])}."
+        if found["unknown"]
+        else ""
+    )
+    return f"{quantity(found['total_db'], 'dB')} where the field is wanted: {parts}.{unknown}"
+
+
+def walls_ignored_rows(summary: Summary) -> list[list[str]]:
+    """This design beside one that was made for free space, both in the room."""
+
+    def figures(outcome: Summary) -> dict[str, str]:
+        metrics = outcome["metrics"]
+        return {
+            "Contrast": quantity(metrics["contrast_db"], "dB"),
+            "Weakest part, of the field asked for": _percent(metrics["worst_part_level"]),
+            **{f"{each['name']}: power": quantity(each["power_dbm"], "dBm") for each in outcome["receivers"]},
+            **{f"{each['name']}: SINR": quantity(each["sinr_db"], "dB") for each in outcome["receivers"]},
+            **{
+                f"{each['name']}: under its limit by": quantity(each["margin_db"], "dB")
+                for each in outcome["keep_out"]
+            },
+        }
+
+    ours, theirs = figures(summary), figures(summary["walls_ignored"])
+    rows = [[name, text, theirs[name]] for name, text in ours.items() if text != "n/a"]
+    return [["in the room", "designed for it", "designed for free space"], *rows]
+
+
+def antenna_rows(antenna: Summary) -> list[list[str]]:
+    """The far-field figures of the design and of one port."""
+    both = antenna["design"], antenna["one_port"]
+    return [
+        [antenna["panel"] or "", "this design", f"port {antenna['port']} alone"],
+        ["Realised gain", *(quantity(each["realised_gain_dbi"], "dBi") for each in both)],
+        ["Directivity", *(quantity(each["directivity_dbi"], "dBi") for each in both)],
+        ["Radiation efficiency", *(_percent(each["radiation_efficiency"]) for each in both)],
+        ["EIRP", *(quantity(each["eirp_w"], "W") for each in both)],
+        ["Towards θ, φ", *(f"{each['theta_deg']:.0f}°, {round(each['phi_deg'])}°" for each in both)],
+    ]

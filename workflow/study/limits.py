@@ -10,3 +10,5 @@ MAX_MATRIX_ENTRIES = 50_000_000  # samples x ports
 MAX_SHAPES = 1_000  # on one plane, and devices in one file
 MAX_WAVELENGTHS = 1_000_000  # in any length
 MAX_CORNERS = 1_000
+MAX_PANELS = 2_000
+MAX_RECEIVERS = 200

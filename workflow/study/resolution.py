@@ -20,7 +20,9 @@ def resolution(aperture: float, distance: float, wavelength: float) -> float:
     return wavelength * math.hypot(aperture, distance) / (2 * aperture)
 
 
-def detail_warnings(target: Target, positions: Real | None, radius: float, wavelength: float) -> list[str]:
+def detail_warnings(
+    target: Target, positions: Real | None, radius: float | None, wavelength: float
+) -> list[str]:
     """What to tell the user about a plane's features, gaps and step.
 
     The aperture reaches a quarter wavelength past the elements' `positions` (N, 3), or else to `radius`.
@@ -31,6 +33,8 @@ def detail_warnings(target: Target, positions: Real | None, radius: float, wavel
     if positions is not None:
         middle = (positions.min(axis=0) + positions.max(axis=0)) / 2
         radius = float(np.linalg.norm(positions - middle, axis=1).max()) + wavelength / 4
+    if radius is None:
+        return []
     distance = float(np.linalg.norm(plane.centre - middle))
     finest = resolution(radius, distance, wavelength)
 

@@ -1,10 +1,12 @@
 """The study file's keys, defaults and ranges. Values are SI once read; the defaults are the paper's."""
 
 import math
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from .antenna import ArrayKeys
+from .limits import MAX_PANELS, MAX_RECEIVERS
 from .schema_base import (
     POSITIVE,
     Angle,
@@ -14,84 +16,36 @@ from .schema_base import (
     Flag,
     Frequency,
     KeyProblem,
-    Length,
-    LengthUnit,
     Number,
-    Point2,
-    Size,
     TomlTable,
     as_list,
     at_most_degrees,
-    by_type,
     choose,
-    one_of,
+    keyed,
+    normal_keys,
     written,
 )
 from .schema_cluster import ClusterTable
-from .schema_method import MethodTable
+from .schema_method import FOR_RECEIVERS, WITH_LIMITS, MethodTable
+from .schema_site import ChannelTable, ExposureTable, PanelTable, ReceiverTable, RoomTable, WallTable
 from .schema_target import AnyKeepOut, AnyTarget
 
 STUDY_VERSION = 1
 DEFAULT_FREQUENCY = 2.45e9  # [Hz]
-GEOMETRY_KEYS = ("layout", "patch", "substrate", "board", "mesh", "extra_frequencies")
+GEOMETRY_KEYS = ("layout", "patch", "substrate", "board", "structure", "mesh", "extra_frequencies")
+_NEED_A_FIELD = (
+    *GEOMETRY_KEYS,
+    "model",
+    "target",
+    "keep_out",
+    "panel",
+    "room",
+    "wall",
+    "exposure",
+    "polarisation",
+)
 
 Polarisation = str | tuple[complex, complex, complex]
-
-
-class PatchTable(TomlTable):
-    """Here and in [substrate], None stands for the default of `geometry.Patch` or `geometry.Substrate`."""
-
-    heading = "under [patch]"
-    width: Size | None = None
-    length: Size | None = None
-    feed_offset: Length | None = None
-
-
-class SubstrateTable(TomlTable):
-    heading = "under [substrate]"
-    thickness: Size | None = None
-    permittivity: Number | None = None
-    loss_tangent: Number | None = None
-
-
-class BoardTable(TomlTable):
-    heading = "under [board]"
-    outline: Annotated[str, one_of("round", "rectangular")] = "round"
-    margin: Size | None = None
-
-
-class Layout(TomlTable):
-    heading = "under [layout]"
-
-
-class DiscLayout(Layout):
-    radius: Size = written("4 wavelengths")
-    pitch: Size = written("0.5 wavelengths")
-
-
-class RectangleLayout(Layout):
-    columns: Count
-    rows: Count
-    pitch: Size = written("0.5 wavelengths")
-
-
-class ListedLayout(Layout):
-    positions: list[Point2] = written([])
-    file: File | None = None
-    unit: LengthUnit | None = None
-
-    @model_validator(mode="after")
-    def _one_source(self) -> Self:
-        if bool(self.positions) == (self.file is not None):
-            raise KeyProblem("positions", "give either positions or file")
-        return self
-
-
-LAYOUTS: dict[str, type[TomlTable]] = {
-    "disc": DiscLayout,
-    "rectangle": RectangleLayout,
-    "listed": ListedLayout,
-}
 
 
 class ModelTable(TomlTable):
@@ -137,37 +91,77 @@ def _polarisation(value: object) -> Polarisation:
     return x / norm, y / norm, z / norm
 
 
-class StudySettings(TomlTable):
+class StudySettings(ArrayKeys):
     """A whole study file."""
 
-    heading = "at the top of the file, above the first [table]"
     version: Annotated[Count, Field(le=STUDY_VERSION)] = STUDY_VERSION
     title: str = ""
     frequency: Frequency | None = None
     extra_frequencies: Annotated[list[Frequency], BeforeValidator(as_list), Field(max_length=20)] = written(
         []
     )
-    mesh: Annotated[str, one_of("draft", "standard", "fine")] = "standard"
     polarisation: Annotated[Polarisation, BeforeValidator(_polarisation)] = "y"
-    layout: Annotated[Layout, by_type(LAYOUTS, default="disc")] = written({})
-    patch: PatchTable = written({})
-    substrate: SubstrateTable = written({})
-    board: BoardTable = written({})
     model: ModelTable | None = None
     target: Annotated[list[AnyTarget], BeforeValidator(as_list), Field(max_length=20)] = written([])
     keep_out: Annotated[list[AnyKeepOut], BeforeValidator(as_list), Field(max_length=100)] = written([])
+    panel: Annotated[list[PanelTable], BeforeValidator(as_list), Field(max_length=MAX_PANELS)] = written([])
+    room: RoomTable | None = None
+    wall: Annotated[list[WallTable], BeforeValidator(as_list), Field(max_length=20)] = written([])
+    reflections: Annotated[int, Field(strict=True, ge=0, le=100)] = 3
+    receiver: Annotated[list[ReceiverTable], BeforeValidator(as_list), Field(max_length=MAX_RECEIVERS)] = (
+        written([])
+    )
+    channel: ChannelTable | None = None
+    exposure: ExposureTable | None = None
     method: MethodTable = written({})
     robustness: RobustnessTable = written({})
     verification: VerificationTable = written({})
     cluster: ClusterTable = written({})
 
+    @model_validator(mode="before")
+    @classmethod
+    def _method_for_receivers(cls, tables: dict[str, Any]) -> dict[str, Any]:
+        """With receivers, and no target that asks for a field, the default method is `deliver`."""
+        method, targets = tables.get("method", {}), as_list(tables.get("target", []))
+        assert isinstance(targets, list)
+        asking = {"shapes", "points", "file"}
+        asks = any(isinstance(target, dict) and normal_keys(target).keys() & asking for target in targets)
+        if ("receiver" in tables or "channel" in tables) and not asks and isinstance(method, dict):
+            return tables | {"method": {"name": "deliver"} | normal_keys(method)}
+        return tables
+
+    @property
+    def has_own_array(self) -> bool:
+        """Whether [model], or a geometry to simulate, is used."""
+        return self.channel is None and not (self.panel and all(panel.antenna for panel in self.panel))
+
     @model_validator(mode="after")
     def _tables_fit_together(self) -> Self:
-        for key in GEOMETRY_KEYS:
-            if self.model is not None and key in self.model_fields_set:
-                raise KeyProblem(
-                    key, "a study that names a [model] simulates no geometry; remove one of them"
-                )
-        if self.keep_out and self.method.name != "shape":
-            raise KeyProblem("keep_out", f'needs the method "shape"; "{self.method.name}" cannot keep limits')
+        if self.channel is not None:
+            self._refuse(_NEED_A_FIELD, "a measured [channel] gives no field and needs no antenna")
+        elif not self.has_own_array:
+            self._refuse(
+                ("model", *GEOMETRY_KEYS), "every [[panel]] names its own antenna, so this is unused"
+            )
+        elif self.model is not None:
+            self._refuse(GEOMETRY_KEYS, "a study that names a [model] simulates no geometry")
+        if not (self.room or self.wall):
+            self._refuse(("reflections",), "there is no [room] and no [[wall]] to reflect from")
+        name = self.method.name
+        if self.keep_out and name not in WITH_LIMITS:
+            raise KeyProblem("keep_out", f'needs the method "shape"; "{name}" cannot keep limits')
+        if name in FOR_RECEIVERS:
+            if not (self.receiver or self.channel):
+                raise KeyProblem("method.name", f'"{name}" needs a [[receiver]] or a [channel]')
+        elif self.channel is not None:
+            raise KeyProblem("method.name", f'a [channel] needs "deliver" or "streams", not "{name}"')
+        for key, receiver in keyed(self.receiver, "receiver"):
+            for role in receiver.model_fields_set & {"weight", "null", "max_power"}:
+                if name != "deliver":
+                    raise KeyProblem(f"{key}.{role}", f'only the method "deliver" takes this, not "{name}"')
         return self
+
+    def _refuse(self, keys: tuple[str, ...], cause: str) -> None:
+        for key in keys:
+            if key in self.model_fields_set:
+                raise KeyProblem(key, f"{cause}; remove one of them")

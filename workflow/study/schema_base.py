@@ -3,11 +3,11 @@
 import difflib
 import math
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -27,6 +27,8 @@ from .limits import MAX_WAVELENGTHS
 
 _US_SPELLINGS = {"center": "centre", "polarization": "polarisation"}
 _MAX_PROBLEMS_SHOWN = 10
+
+Item = TypeVar("Item")
 
 
 class StudyError(ValueError):
@@ -53,7 +55,10 @@ def blame(key: str) -> Iterator[None]:
     try:
         yield
     except KeyProblem as problem:
-        raise KeyProblem(f"{key}.{problem.key}".rstrip("."), str(problem)) from None
+        is_whole = problem.key.partition("[")[0] == key
+        raise KeyProblem(
+            problem.key if is_whole else f"{key}.{problem.key}".rstrip("."), str(problem)
+        ) from None
     except (ValueError, OSError) as error:
         raise KeyProblem(key, str(error)) from None
 
@@ -112,6 +117,12 @@ def _tables(base: type[TomlTable]) -> Iterator[type[TomlTable]]:
         yield from _tables(table)
 
 
+def keyed(tables: Sequence[Item], kind: str) -> Iterator[tuple[str, Item]]:
+    """Each of `tables` with its key in messages."""
+    for number, table in enumerate(tables, 1):
+        yield kind if len(tables) == 1 else f"{kind}[{number}]", table
+
+
 def files_in(value: object) -> Iterator[Path]:
     """Every file that a table, or anything in it, names."""
     if isinstance(value, Path):
@@ -162,26 +173,26 @@ def by_type(tables: Mapping[str, type[TomlTable]], default: str | None = None) -
     return BeforeValidator(validate)
 
 
-def _context(info: ValidationInfo) -> Context:
+def context_of(info: ValidationInfo) -> Context:
     assert isinstance(info.context, Context)
     return info.context
 
 
 def _length(value: object, info: ValidationInfo) -> float:
-    length = units.lengths(_context(info).wavelength).parse(value)
-    if abs(length) > MAX_WAVELENGTHS * _context(info).wavelength:
+    length = units.lengths(context_of(info).wavelength).parse(value)
+    if abs(length) > MAX_WAVELENGTHS * context_of(info).wavelength:
         raise ValueError(f"{value} is over the limit of {MAX_WAVELENGTHS:,} wavelengths")
     return length
 
 
 def _length_unit(value: object, info: ValidationInfo) -> float:
-    return units.lengths(_context(info).wavelength).scale(str(value))
+    return units.lengths(context_of(info).wavelength).scale(str(value))
 
 
-def _file(value: object, info: ValidationInfo) -> Path:
+def named_file(value: object, info: ValidationInfo) -> Path:
     if not isinstance(value, str):
         raise ValueError(f"expected a file name in quotes, found {value!r}")
-    path = _context(info).folder
+    path = context_of(info).folder
     try:
         for part in Path(value.strip().replace("\\", "/")).expanduser().parts:
             # File systems and editors differ on whether an accent is a character of its own.
@@ -264,7 +275,7 @@ Number = Annotated[float, Field(strict=True), BeforeValidator(_number)]
 Fraction = Annotated[float, Field(strict=True, ge=0), BeforeValidator(_fraction)]
 Count = Annotated[int, Field(strict=True, ge=1), BeforeValidator(_whole)]
 Flag = Annotated[bool, Field(strict=True)]
-File = Annotated[Path, BeforeValidator(_file)]
+File = Annotated[Path, BeforeValidator(named_file)]
 Length = Annotated[float, BeforeValidator(_length)]
 LengthUnit = Annotated[float, BeforeValidator(_length_unit)]
 Size = Annotated[Length, POSITIVE]

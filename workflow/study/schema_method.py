@@ -1,4 +1,4 @@
-"""The study file's [method] table, and its translation into the options of `synthesis.shape`."""
+"""The study file's [method] table, and its translation into the solvers' options."""
 
 from collections.abc import Sequence
 from typing import Annotated, Any, Self
@@ -25,7 +25,29 @@ from .schema_base import (
     written,
 )
 
-METHODS = ("lsm", "rlsm", "srlsm", "osrlsm", "shape")
+FOR_RECEIVERS = ("deliver", "streams")
+WITH_LIMITS = ("shape", *FOR_RECEIVERS)
+OPTIONS = {
+    "shape": (
+        *("guard_band", "shadow_weight", "ridge", "ripple", "free_phase", "phase_only", "phase_bits", "dead"),
+        *(
+            "gain_error",
+            "phase_error",
+            "max_current",
+            "power_budget",
+            "spend_budget",
+            "min_level",
+            "match_level",
+        ),
+    ),
+    "deliver": ("power_budget", "goal", "phase_only", "phase_bits", "dead", "max_current"),
+    "streams": ("power_budget", "goal", "noise", "dead"),
+    "conjugate_phase": ("phase_only",),
+    "max_efficiency": (),
+    "lsm": (),
+    **dict.fromkeys(("rlsm", "srlsm", "osrlsm"), ("alpha",)),
+}
+_GOALS = {"deliver": ("least", "total"), "streams": ("least", "zero-forcing")}
 
 Balance = Annotated[Number, Field(ge=0, le=1e9)]
 
@@ -43,40 +65,52 @@ def _port(value: object) -> int | str:
     return value
 
 
+Port = Annotated[int | str, BeforeValidator(_port)]
+
+
+def _joined(name: object) -> str:
+    return "_".join(str(name).replace("-", " ").split())
+
+
 class MethodTable(TomlTable):
     """None leaves an option at the solver's own default."""
 
     heading = "under [method]"
-    name: Annotated[str, one_of(*METHODS)] = "shape"
+    name: Annotated[str, one_of(*OPTIONS), BeforeValidator(_joined)] = "shape"
     alpha: Annotated[Number, POSITIVE] | None = None
     guard_band: Size | None = None
     shadow_weight: Balance | None = None
     ridge: Balance | None = None
     ripple: Annotated[Fraction, POSITIVE] | None = None
-    free_phase: Flag = False
+    free_phase: Flag | None = None
     phase_only: Flag = False
     phase_bits: Annotated[Count, Field(le=16)] | None = None
-    dead: Annotated[list[Annotated[int | str, BeforeValidator(_port)]], BeforeValidator(as_list)] = written(
-        []
-    )
+    dead: Annotated[list[Port], BeforeValidator(as_list)] = written([])
     gain_error: Annotated[Fraction, Field(le=1)] | None = None
     phase_error: Annotated[Angle, at_most_degrees(90)] | None = None
     max_current: Annotated[float | list[float], BeforeValidator(_caps)] | None = None
     power_budget: Power | None = None
+    spend_budget: Flag = False
+    goal: Annotated[str, one_of("least", "total", "zero-forcing")] | None = None
+    noise: Power | None = None
     min_level: Annotated[Fraction, Field(le=1)] | None = None
     match_level: Flag = True
 
     @model_validator(mode="after")
     def _options_fit_the_method(self) -> Self:
-        for key in sorted(self.model_fields_set - {"name", "alpha"}):
-            if self.name != "shape":
-                raise KeyProblem(key, f'only name = "shape" takes this option, not "{self.name}"')
-        if self.alpha is not None and self.name in ("lsm", "shape"):
-            raise KeyProblem("alpha", f'only rlsm, srlsm and osrlsm take this option, not "{self.name}"')
+        for key in sorted(self.model_fields_set - {"name", *OPTIONS[self.name]}):
+            takers = " or ".join(f'"{name}"' for name, options in OPTIONS.items() if key in options)
+            raise KeyProblem(key, f'only name = {takers} takes this option, not "{self.name}"')
+        if self.goal is not None and self.goal not in _GOALS[self.name]:
+            raise KeyProblem("goal", f"{self.name} takes {' or '.join(_GOALS[self.name])}, not {self.goal}")
+        if self.power_budget is None and (self.spend_budget or self.name in FOR_RECEIVERS):
+            raise KeyProblem("power_budget", 'missing; give the incident power to spend, such as "1 W"')
+        if self.name == "streams" and self.noise is None:
+            raise KeyProblem("noise", 'missing; give the noise power at each receiver, such as "-90 dBm"')
         return self
 
-    def shape_options(self, port_names: Sequence[str]) -> dict[str, Any]:
-        """Keyword arguments of `shape` for an array with these ports."""
+    def options(self, port_names: Sequence[str]) -> dict[str, Any]:
+        """The solver's keyword arguments for an array with these ports."""
         options = self.model_dump(exclude={"name", "alpha", "guard_band"}, exclude_defaults=True)
         dead = sorted({_port_index(port, port_names) for port in self.dead})
         off = set(dead)

@@ -25,6 +25,7 @@ from .schema_base import (
     one_of,
     written,
 )
+from .schema_site import AnyLimit
 
 NonNegative = Annotated[Number, Field(ge=0, le=1e9)]
 
@@ -66,6 +67,11 @@ class Polygon(Placed):
     corners: Annotated[list[Point2], Field(min_length=3, max_length=MAX_CORNERS)]
 
 
+class Stroke(Placed):
+    points: Annotated[list[Point2], Field(min_length=1, max_length=MAX_CORNERS)]
+    radius: Size
+
+
 class Text(Placed):
     text: Annotated[str, Field(max_length=200)]
     height: Size
@@ -96,7 +102,7 @@ class Benchmark(Shape):
 
 SHAPES: dict[str, type[TomlTable]] = {
     table.__name__.lower(): table
-    for table in (Disc, Rectangle, Ring, Polygon, Text, Image, Devices, Benchmark)
+    for table in (Disc, Rectangle, Ring, Polygon, Stroke, Text, Image, Devices, Benchmark)
 }
 
 
@@ -160,10 +166,10 @@ AnyTarget = Annotated[NamedTarget, by_type({"plane": PlaneTarget, "points": Poin
 
 
 class KeepOut(TomlTable):
-    """A region in which total |E| must stay under a limit."""
+    """A region in which total |E|, or the power density, must stay under a limit."""
 
     name: str = ""
-    limit: FieldStrength
+    limit: AnyLimit
 
 
 class KeepOutSolid(KeepOut):

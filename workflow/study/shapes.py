@@ -1,6 +1,7 @@
 """Where each shape of a study lies on its target plane."""
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -113,6 +114,9 @@ def cover(shape: schema.Placed, x: Real, y: Real, step: float) -> Real:
             inside = (np.abs(x) <= shape.size[0] / 2 + slack) & (np.abs(y) <= shape.size[1] / 2 + slack)
         case schema.Polygon():
             inside = _in_polygon(shape.corners, turned, slack)
+        case schema.Stroke():
+            ends = np.array(shape.points) @ (1, 1j)
+            inside = _near_line(np.append(ends[0], ends), turned, shape.radius + slack)
         case schema.Text() | schema.Image():
             return _cover_picture(shape, x, y, step)
         case _:
@@ -131,17 +135,22 @@ def _in_polygon(corners: list[tuple[float, float]], points: Complex, slack: floa
         & (points.imag <= high[1])
     )
     tried = points[near]
-    odd, on_edge = np.zeros((2, len(tried)), dtype=bool)
+    odd = np.zeros(len(tried), dtype=bool)
     for start, stop in zip(ends, np.roll(ends, -1), strict=True):
-        if start != stop:
-            share = (tried - start) / (stop - start)  # along the edge, and to its left
-            odd ^= ((start.imag > tried.imag) != (stop.imag > tried.imag)) & (
-                (share.imag > 0) == (stop.imag > start.imag)
-            )
-            on_edge |= np.abs(share - share.real.clip(0, 1)) * abs(stop - start) <= slack
+        is_left = ((tried - start) * np.conj(stop - start)).imag > 0
+        odd ^= ((start.imag > tried.imag) != (stop.imag > tried.imag)) & (is_left == (stop.imag > start.imag))
     inside = np.zeros(points.shape, dtype=bool)
-    inside[near] = odd | on_edge
+    inside[near] = odd | _near_line(np.append(ends, ends[0]), tried, slack)
     return inside
+
+
+def _near_line(ends: Complex, points: Complex, reach: float) -> Mask:
+    """Which `points` lie within `reach` [m] of the line through `ends`; both are x + jy [m]."""
+    near = np.zeros(points.shape, dtype=bool)
+    for start, stop in pairwise(ends):
+        along = 0 if start == stop else ((points - start) / (stop - start)).real.clip(0, 1)
+        near |= np.abs(points - start - along * (stop - start)) <= reach
+    return near
 
 
 def _cover_picture(shape: schema.Text | schema.Image, x: Real, y: Real, step: float) -> Real:

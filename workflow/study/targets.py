@@ -8,13 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from nearfocus.arrays import Complex, Real
+from nearfocus.arrays import Complex, Mask, Real
 
 from . import schema_target as schema
 from . import table_files
 from .limits import MAX_SAMPLES
 from .planes import Plane, axes_facing
-from .schema_base import KeyProblem, blame
+from .schema_base import KeyProblem, blame, keyed
 from .shapes import Label, paint
 
 _MOST_SEPARATE_POINTS = 32  # more points than this without names are taken as one shape
@@ -37,6 +37,10 @@ class Target:
     states_phase: bool
     plane: Plane | None = None
 
+    @property
+    def focus(self) -> Mask:
+        return np.asarray((self.wanted != 0) & (self.weights > 0))
+
 
 def build_targets(
     tables: Sequence[schema.NamedTarget], wavelength: float, *, need_focus: bool
@@ -44,8 +48,7 @@ def build_targets(
     """Sample every target. Some may be all shadow, but not all of them if `need_focus`."""
     targets: list[Target] = []
     room = MAX_SAMPLES
-    for number, table in enumerate(tables, 1):
-        key = "target" if len(tables) == 1 else f"target[{number}]"
+    for number, (key, table) in enumerate(keyed(tables, "target"), 1):
         name = table.name or ("target" if len(tables) == 1 else f"target {number}")
         with blame(key):
             if isinstance(table, schema.PlaneTarget):
@@ -54,11 +57,11 @@ def build_targets(
                 assert isinstance(table, schema.PointsTarget)
                 targets.append(_points_target(key, name, table, wavelength, room))
         room -= len(targets[-1].points)
-    if need_focus and not any(((target.wanted != 0) & (target.weights > 0)).any() for target in targets):
+    if need_focus and not any(target.focus.any() for target in targets):
         raise KeyProblem(
             "target.shapes" if len(targets) == 1 and targets[0].plane else "target",
             "the target is empty: no sample asks for any field. Add a shape, such as "
-            '[[target.shapes]] with type = "disc" and radius = "1 wavelength"',
+            '[[target.shapes]] with type = "disc" and radius = "1 wavelength"; or add a [[receiver]]',
         )
     return tuple(targets)
 

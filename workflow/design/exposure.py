@@ -1,0 +1,183 @@
+"""The highest power density where people can be, and how far from the antennas a limit is passed.
+
+The density is (|E|^2 + Z0^2 |H|^2) / (4 Z0): exact for a plane wave, and never under |E x H| / 2.
+The direct field is sampled round each panel. From its strongest and its farthest samples, and from the foci,
+a local search climbs the whole field.
+"""
+
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from nearfocus.arrays import Complex, Mask, Real
+from nearfocus.propagation import Panel, Site
+from nearfocus.propagation.internal import exposure_limit
+from nearfocus.transform import AccuracyWarning
+from nearfocus.workflow.study.regions import spread_on_sphere
+from nearfocus.workflow.study.schema_site import ExposureTable, Limit, density_limit, power_density
+
+from .keep_outs import field_strength
+from .problem import Problem
+
+DEFAULT_STANDARD = "ICNIRP public"
+_MOST_SAMPLES = 60_000
+_MOST_WITH_WALLS = 3_000  # of those, at which the reflections are added
+_SEEDS = 12
+_ROUNDS = 24
+_MOVES = np.vstack([np.zeros(3), np.eye(3), -np.eye(3)])  # away from the antennas, and to either side
+_TILT = 0.02  # of equally far places the search prefers the stronger, by this power of the field
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Exposure:
+    """A design aid, not a test of compliance: no body is in the field, and nothing is averaged.
+
+    Attributes:
+        peak: the highest power density found [W/m^2].
+        place: (3,) [m] where that is.
+        limit: [W/m^2].
+        safe_distance: [m] from the nearest antenna, beyond which the limit holds; 0 if it holds everywhere.
+        nearest: [m] from the antennas, within which nothing was searched.
+        standard: the limit's name, if it was given by one.
+    """
+
+    peak: float
+    place: Real
+    limit: float
+    safe_distance: float
+    nearest: float
+    standard: str
+
+    def __repr__(self) -> str:
+        return f"<Exposure: {self.peak:.3g} of {self.limit:.3g} W/m2, met beyond {self.safe_distance:.3g} m>"
+
+
+def distance_to_antennas(site: Site, points: Real) -> Real:
+    """(O,) [m] to the nearest panel's outline or, where it has none, to its nearest element."""
+    nearest = np.full(len(points), np.inf)
+    for panel in site.panels:
+        local, model = panel.to_model(points), panel.model
+        if model.outline is not None:
+            nearest = np.minimum(nearest, model.outline.distance(local))
+        else:
+            for element in np.zeros((1, 3)) if model.positions is None else model.positions:
+                nearest = np.minimum(nearest, np.linalg.norm(local - element, axis=1))
+    return nearest
+
+
+def exposure_of(problem: Problem, currents: Complex) -> Exposure:
+    """By the study's [exposure] table. The limit is by default ICNIRP's for the public."""
+    table, site = problem.study.settings.exposure or ExposureTable(), problem.site
+    limit = table.limit or density_limit(exposure_limit(DEFAULT_STANDARD, site.frequency), DEFAULT_STANDARD)
+    below = math.inf if table.below is None else table.below
+    return find_exposure(site.seamless(), currents, limit, problem.foci, table.distance or 0.0, below)
+
+
+def find_exposure(
+    site: Site, currents: Complex, limit: Limit, foci: Real, distance: float, below: float
+) -> Exposure:
+    """People are `distance` or more from every antenna, and under z = `below`. `foci` are (F, 3); all [m]."""
+
+    def is_open(points: Real) -> Mask:
+        apart = distance_to_antennas(site, points) >= distance
+        return np.asarray(apart & (site.clearance(points) >= 0) & (points[:, 2] <= below))
+
+    def strength(points: Real, source: Site = site) -> Real:
+        found, where = np.zeros(len(points)), is_open(points)
+        with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
+            found[where] = field_strength(source, points[where], currents, with_h=True)
+        return found
+
+    def reach(points: Real) -> Real:
+        excess = strength(points) / limit.field
+        return np.where(excess > 1, distance_to_antennas(site, points) * excess**_TILT, 0)
+
+    points = _samples(site, currents, limit, foci, distance)
+    fields = strength(points, site.without_walls())
+    if site.walls:
+        strongest = np.argsort(-fields)
+        relevant = strongest[: max(np.count_nonzero(fields > limit.field / 2), _MOST_WITH_WALLS)]
+        others = relevant[_MOST_WITH_WALLS // 2 :]
+        kept = [*relevant[: _MOST_WITH_WALLS // 2], *others[:: 1 + 2 * len(others) // _MOST_WITH_WALLS]]
+        points = points[kept]
+        fields = strength(points)
+    foci = foci[:: 1 + len(foci) // 200]
+    points, fields = np.vstack([points, foci]), np.concatenate([fields, strength(foci)])
+    if not fields.any():
+        raise ValueError("no place is left for people: check `distance` and `below`")
+    place, peak = _climb(site, strength, points, fields, site.wavelength / 2)
+    safe = 0.0
+    if peak > limit.field:
+        points, fields = np.vstack([points, place]), np.append(fields, peak)
+        reaches = np.where(fields > limit.field, distance_to_antennas(site, points), 0)
+        farthest, _ = _climb(site, reach, points, reaches, max(site.wavelength / 2, 0.08 * reaches.max()))
+        left = min(strength(farthest[None])[0] / limit.field, 1.1)  # the excess there, which falls as 1 / r
+        safe = float(max(reaches.max(), left * distance_to_antennas(site, farthest[None])[0]))
+    nearest = float(distance_to_antennas(site, np.vstack([points[fields > 0], place])).min())
+    return Exposure(power_density(peak), place, power_density(limit.field), safe, nearest, limit.standard)
+
+
+def _climb(
+    site: Site, score: Callable[[Real], Real], points: Real, scores: Real, step: float
+) -> tuple[Real, float]:
+    """The best place and score of pattern searches from the best `points` that lie two steps apart."""
+    seeds, scores = list[Real](), scores.copy()
+    while len(seeds) < _SEEDS and scores.max() > 0:
+        seeds.append(points[scores.argmax()])
+        scores[np.linalg.norm(points - seeds[-1], axis=1) < 2 * step] = 0
+    best, steps = np.array(seeds), np.full((len(seeds), 3), step / 2)
+    for _ in range(_ROUNDS):
+        tried = best[:, None] + (steps[:, None] * _MOVES) @ _frames(site, best)
+        found = score(tried.reshape(-1, 3)).reshape(tried.shape[:2])
+        best = tried[np.arange(len(best)), found.argmax(axis=1)]
+        gains = np.maximum(found[:, 1:4], found[:, 4:]) > found[:, :1]
+        steps = np.minimum(np.where(gains, 1.5, 0.6) * steps, step)
+    return best[found.max(axis=1).argmax()], float(found.max())
+
+
+def _frames(site: Site, points: Real) -> Real:
+    """(O, 3, 3): at each point, the direction away from the antennas and two at right angles to it."""
+    around = points[:, None] + 1e-3 * site.wavelength * _MOVES[1:]
+    ahead, behind = np.split(distance_to_antennas(site, around.reshape(-1, 3)).reshape(-1, 6), 2, axis=1)
+    return np.linalg.svd((ahead - behind)[:, None])[2]
+
+
+def _samples(site: Site, currents: Complex, limit: Limit, foci: Real, distance: float) -> Real:
+    """(O, 3) [m], out to where the foci are, and to where no panel's strongest beam could pass the limit."""
+    power = sum(site.radiated_power(drive) for drive in np.atleast_2d(currents) if drive.any())
+    sizes = [2 * math.pi * panel.model.radius / site.wavelength for panel in site.panels]
+    directivity = sum(size**2 + 2 * size + 3 for size in sizes)
+    beam = math.sqrt(power * directivity / (4 * math.pi * power_density(limit.field)))
+    share = _MOST_SAMPLES / len(site.panels)
+    parts = []
+    for panel in site.panels:
+        farthest = np.linalg.norm(panel.to_model(foci) - panel.model.centre, axis=1).max(initial=0)
+        parts.append(_round_panel(panel, distance, max(1.2 * beam, farthest), share))
+    return np.vstack(parts)
+
+
+def _round_panel(panel: Panel, distance: float, farthest: float, most: float) -> Real:
+    """Shells whose samples lie 0.4 wavelengths apart within the panel's sphere, and half a beam beyond."""
+    model, step = panel.model, 0.4 * panel.model.wavelength
+    while True:
+        radii = [step]
+        while radii[-1] < max(farthest, 2 * model.radius + 2 * step) + distance:
+            radii.append(
+                radii[-1]
+                + step * max(1.0, min(radii[-1] / (model.radius + step), 6) ** 2 / 2, radii[-1] / step / 12)
+            )
+        counts = [4 * math.pi * (min(radius, model.radius + step) / step) ** 2 for radius in radii]
+        if sum(max(count, 32) for count in counts) <= most or step > model.radius:
+            break
+        step *= 1.15
+    shells = [
+        model.centre + radius * spread_on_sphere(count) for radius, count in zip(radii, counts, strict=True)
+    ]
+    if model.outline is not None:  # and the nearest layer, on both faces
+        face = model.outline.surface(step)
+        gap = np.array([0, 0, 1.001 * max(distance, model.wavelength / 2)])
+        shells += [face + gap, face - gap]
+    return panel.to_site(np.vstack(shells))

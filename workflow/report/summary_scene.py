@@ -1,0 +1,105 @@
+"""The parts of summary.json that are about the antennas and their surroundings."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from nearfocus.workflow.design.design import Design
+from nearfocus.workflow.design.problem import Problem
+
+_MOST_SAMPLES_JUDGED = 300
+
+
+def array(problem: Problem) -> dict[str, Any]:
+    study, model, ports = problem.study, problem.model, problem.ports
+    named, measured = study.settings.model, study.settings.channel
+    source, name = "simulated" if study.array else "panels", None
+    if measured is not None:
+        source, name = "measured", measured.file.name
+    elif named is not None:
+        source, name = ("file", named.file.name) if named.file else ("builtin", named.builtin)
+    return {
+        "source": source,
+        "name": name,
+        "ports": ports.ports,
+        "coupled": ports.coupled,
+        "reference_impedance_ohm": ports.reference_impedance,
+        "radius_m": model and model.radius,
+        "order": model and model.order,
+        "estimated_error_db": (error(problem) or {}).get("total_db"),
+    }
+
+
+def error(problem: Problem) -> dict[str, Any] | None:
+    """The estimated error and its parts, each as a mean in power over the focus and the receivers."""
+    if not problem.has_field:
+        return None
+    parts = problem.source.error_parts_db(problem.foci[:: 1 + len(problem.foci) // _MOST_SAMPLES_JUDGED])
+    powers = {name: float(np.mean(10 ** (part / 10))) for name, part in parts.items() if part is not None}
+    return {
+        "total_db": 10 * math.log10(sum(powers.values())),
+        "parts_db": {name: 10 * math.log10(max(power, 1e-30)) for name, power in powers.items()},
+        "unknown": [name for name in parts if name not in powers],
+    }
+
+
+def site(design: Design) -> dict[str, Any] | None:
+    if not design.problem.study.scene.is_placed:
+        return None
+    placed = design.problem.site
+    powers = np.bincount(placed.panel_of_port, design.incident_powers)
+    return {
+        "panels": [
+            {
+                "name": name,
+                "ports": panel.model.ports,
+                "position_m": panel.position.tolist(),
+                "facing": (panel.facing.round(12) + 0.0).tolist(),
+                "incident_w": float(power),
+            }
+            for name, panel, power in zip(placed.panel_names, placed.panels, powers, strict=True)
+        ],
+        "walls": [
+            {"name": wall.name, "material": str(wall.material), "thickness_m": wall.thickness}
+            for wall in placed.walls
+        ],
+        "reflections": placed.reflections if placed.walls else 0,
+        "images": placed.images,
+    }
+
+
+def antenna(design: Design) -> dict[str, Any] | None:
+    """The far-field figures of the design and of one port alone."""
+    if (shown := design.shown_antenna) is None:
+        return None
+    record: dict[str, Any] = {"panel": shown.panel, "port": shown.port}
+    for key, drive in (("design", shown.currents), ("one_port", shown.port)):
+        figures = shown.model.radiation(drive)
+        record[key] = {
+            "realised_gain_dbi": figures.realised_gain_dbi,
+            "directivity_dbi": figures.directivity_dbi,
+            "radiation_efficiency": figures.radiation_efficiency,
+            "eirp_w": figures.eirp if key == "design" else None,
+            "theta_deg": math.degrees(figures.theta),
+            "phi_deg": math.degrees(figures.phi),
+        }
+    return record
+
+
+def exposure(design: Design) -> dict[str, Any] | None:
+    """For a study that asks for it, or that spends a stated power."""
+    settings = design.problem.study.settings
+    spends = settings.method.spend_budget or design.metrics is None
+    if not (design.problem.has_field and (settings.exposure or spends)):
+        return None
+    found = design.exposure
+    return {
+        "peak_w_per_m2": found.peak,
+        "place_m": found.place.tolist(),
+        "limit_w_per_m2": found.limit,
+        "standard": found.standard or None,
+        "met": found.peak <= found.limit,
+        "safe_distance_m": found.safe_distance,
+        "searched_from_m": found.nearest,
+    }

@@ -1,0 +1,200 @@
+"""From a study's text to a checked `Study`, so that bad input stops before any simulation starts."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from nearfocus.constants import SPEED_OF_LIGHT
+from nearfocus.files import PathLike
+from nearfocus.geometry.internal import Antenna
+from nearfocus.transform import ArrayModel, Outline
+from nearfocus.transform.internal import PortSet, shape_only
+from nearfocus.units import FREQUENCY, with_prefix
+from nearfocus.workflow import console
+
+from . import schema
+from .antenna import build_antenna
+from .checking import check
+from .dictionary import written_document
+from .document import read_document
+from .receivers import measured_receivers, placed_receivers
+from .regions import build_regions
+from .resolution import detail_warnings
+from .scale import scale_of
+from .scene import build_scene
+from .schema_base import Context, KeyProblem, StudyError, blame, problems
+from .schema_method import FOR_RECEIVERS
+from .schema_site import ChannelTable
+from .study import Study
+from .targets import build_targets
+
+if TYPE_CHECKING:
+    from nearfocus.formats import Channel
+
+_OF_THE_ELEMENT = ("version", "title", "frequency", *schema.GEOMETRY_KEYS)
+_BAND = 0.25  # of the design frequency, within which one pulse serves
+
+
+def load_study(source: PathLike | Mapping[str, Any]) -> Study:
+    """Read and check a study: a TOML file, or a dictionary of the same tables, keys and quantities.
+
+    Files that a dictionary names are relative to the working directory.
+
+    Raises:
+        ValueError: with the file, the key and the cause.
+    """
+    if isinstance(source, Mapping):
+        return read_study(Path("study"), document=source)
+    return read_study(Path(source))
+
+
+def read_study(
+    path: Path,
+    *,
+    need_target: bool = True,
+    document: Mapping[str, Any] | None = None,
+    like: Study | None = None,
+) -> Study:
+    """The study in `path` or, if given, the `document` that stands for it.
+
+    Without `need_target` the study may have no target, but one that it has is still checked. Antennas that
+    the study `like` has loaded are not loaded again; it must have the same frequency and [model].
+    """
+    try:
+        with console.collected_warnings() as found:
+            text, tables = read_document(path) if document is None else written_document(document)
+            study = _build(
+                path, text, tables, need_target or not {"target", "receiver"}.isdisjoint(tables), like
+            )
+    except KeyProblem as problem:
+        raise StudyError(path, (problem.key, str(problem))) from None
+    radius = getattr(study.ports, "radius", None)
+    for target in study.targets:
+        found += detail_warnings(target, study.ports.positions, radius, study.wavelength)
+    return replace(study, warnings=tuple(found))
+
+
+def load_element_study(path: Path) -> Study:
+    """The study with one element and no target, since a patch not yet tuned may not fit its layout."""
+    try:
+        text, document = read_document(path)
+        if not {"model", "channel", "structure"} & document.keys():
+            document = {key: value for key, value in document.items() if key in _OF_THE_ELEMENT}
+            document["layout"] = {"type": "rectangle", "columns": 1, "rows": 1}
+        return _build(path, text, document, need_target=False)
+    except KeyProblem as problem:
+        raise StudyError(path, (problem.key, str(problem))) from None
+
+
+def _build(
+    path: Path, text: str, document: dict[str, Any], need_target: bool, like: Study | None = None
+) -> Study:
+    version = document.get("version")
+    if isinstance(version, int) and version > schema.STUDY_VERSION:
+        raise KeyProblem(
+            "version", f"this release reads up to version {schema.STUDY_VERSION}; upgrade nearfocus"
+        )
+    asked = _asked_frequency(document)
+    model = like.model if like else None
+    if model is None and "model" in document:
+        model = _load_model(path, document["model"], asked)
+    frequency = model.frequency if model else asked or schema.DEFAULT_FREQUENCY
+    wavelength = SPEED_OF_LIGHT / frequency
+    try:
+        settings = schema.StudySettings.model_validate(document, context=Context(path.parent, wavelength))
+    except ValidationError as error:
+        single = [key for key, value in document.items() if isinstance(value, dict)]
+        raise StudyError(path, *problems(error, single=single)) from None
+
+    channel = _read_channel(settings.channel, asked) if settings.channel else None
+    array = build_antenna(settings, frequency) if settings.has_own_array and not model else None
+    scene = build_scene(settings, frequency, wavelength, like.scene.antennas if like else {})
+    if channel is None:
+        with blame("panel" if scene.panels else "room" if settings.room else "wall"):
+            ports: PortSet = scene.source(_shape_of(array) if array else model)
+    else:
+        frequency, impedance = channel.frequency or frequency, channel.reference_impedance or 50.0
+        ports = PortSet(
+            frequency,
+            len(channel.port_names),
+            port_names=channel.port_names,
+            reference_impedance=impedance,
+            s_matrix=channel.s_matrix,
+        )
+    need_focus = need_target and settings.method.name not in FOR_RECEIVERS
+    study = Study(
+        path=path,
+        text=text,
+        settings=settings,
+        frequencies=_frequencies(frequency, settings.extra_frequencies),
+        array=array,
+        model=model,
+        channel=channel,
+        scene=scene,
+        ports=ports,
+        receivers=measured_receivers(settings, channel) if channel else placed_receivers(scene),
+        targets=build_targets(settings.target, wavelength, need_focus=need_focus),
+        keep_out=build_regions(settings.keep_out, wavelength),
+        scale=scale_of(document, wavelength),
+    )
+    if need_target:
+        check(study)
+    return study
+
+
+def _shape_of(array: Antenna) -> ArrayModel:
+    outline = Outline(array.bounds[0], array.bounds[1], array.is_round)
+    return shape_only(array.frequency, outline, array.radius, array.port_positions, array.port_names)
+
+
+def _read_channel(table: ChannelTable, frequency: float | None) -> "Channel":
+    from nearfocus.formats import read_channel
+
+    with blame("channel.file"):
+        channel = read_channel(table.file, frequency, receivers=table.receivers or None)
+    s21 = table.scale * channel.s21
+    if (gain := np.linalg.norm(s21, 2)) > 1:
+        raise KeyProblem(
+            "channel.scale",
+            f"this channel gives up to {gain**2:.3g} times the power sent, so it is not calibrated. Give "
+            f"the factor that makes it S21; any under {table.scale / gain:.2g} gives the right ratios",
+        )
+    return replace(channel, s21=s21)
+
+
+def _asked_frequency(document: dict[str, Any]) -> float | None:
+    if "frequency" not in document:
+        return None
+    with blame("frequency"):
+        frequency = FREQUENCY.parse(document["frequency"])
+        if not 1e3 <= frequency <= 1e15:
+            raise ValueError(f"must lie between 1 kHz and 1000 THz, found {with_prefix(frequency, 'Hz')}")
+    return frequency
+
+
+def _frequencies(design: float, extra: list[float]) -> tuple[float, ...]:
+    for frequency in extra:
+        if abs(frequency - design) > _BAND * design * (1 + 1e-9):
+            raise KeyProblem(
+                "extra_frequencies",
+                f"{with_prefix(frequency, 'Hz', 4)} is not within {_BAND:.0%} of the design frequency, "
+                f"{with_prefix(design, 'Hz', 4)}; give it a study of its own",
+            )
+    return tuple(dict.fromkeys(round(frequency, 3) for frequency in (design, *extra)))
+
+
+def _load_model(path: Path, table: object, frequency: float | None) -> ArrayModel:
+    try:
+        source = schema.ModelTable.model_validate(table, context=Context(path.parent, wavelength=1.0))
+    except ValidationError as error:
+        found = [(f"model.{key}".rstrip("."), cause) for key, cause in problems(error)]
+        raise StudyError(path, *found) from None
+    if source.file is not None:
+        with blame("model.file"):
+            return ArrayModel.load(source.file, frequency)
+    with blame("model.builtin"):
+        return ArrayModel.builtin(str(source.builtin).strip().lower(), frequency)
