@@ -48,18 +48,30 @@ class Page:
             self.events.append(message)
         return message
 
-    def open(self, path):
-        self.call("Page.navigate", url=path.resolve().as_uri())
-        while not self.evaluate("location.protocol == 'file:' && document.readyState == 'complete'"):
+    def open(self, address):
+        self.call("Page.navigate", url=address if isinstance(address, str) else address.resolve().as_uri())
+        while not self.evaluate("location.protocol != 'about:' && document.readyState == 'complete'"):
             self._receive()
 
     def evaluate(self, expression):
-        reply = self.call("Runtime.evaluate", expression=expression, returnByValue=True)
+        reply = self.call("Runtime.evaluate", expression=expression, returnByValue=True, awaitPromise=True)
         assert "exceptionDetails" not in reply, reply
         return reply["result"].get("value")
 
     def hover(self, x, y):
         self.call("Input.dispatchMouseEvent", type="mouseMoved", x=x, y=y)
+
+    def drag(self, path, after_each_move=lambda: None):
+        """Press at the first of the points `path`, move through the others, and let go."""
+        for number, (x, y) in enumerate([*path, path[-1]]):
+            kind = "mousePressed" if number == 0 else "mouseReleased" if number == len(path) else "mouseMoved"
+            self.call("Input.dispatchMouseEvent", type=kind, x=x, y=y, button="left", buttons=1, clickCount=1)
+            if kind == "mouseMoved":
+                after_each_move()
+
+    def click(self, selector):
+        box = self.evaluate(f"document.querySelector({selector!r}).getBoundingClientRect().toJSON()")
+        self.drag([(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)])
 
 
 @contextmanager

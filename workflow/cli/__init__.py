@@ -25,6 +25,7 @@ Describe the array and where its field should be in a study file; get feed curre
 Examples:
   nearfocus init study.toml         write a study to start from
   nearfocus run study.toml -o out   every stage; then open out/report.html
+  nearfocus explore study.toml      a live page, to drag and paint
   nearfocus paper -o paper          the paper's results, without openEMS
   nearfocus run --help              more on one command
 

@@ -1,0 +1,55 @@
+"""A field source that works each set of points out once."""
+
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nearfocus.arrays import Complex, Real
+from nearfocus.transform.internal import FieldSource
+
+_REMEMBERED = 6  # of each kind
+
+
+def _remembered(work: Callable[..., Complex]) -> Callable[..., Complex]:
+    @lru_cache(_REMEMBERED)
+    def at(points: bytes, *more: object) -> Complex:
+        return work(np.frombuffer(points).reshape(-1, 3), *more)
+
+    return lambda points, *more: at(np.asarray(points, dtype=float).tobytes(), *more)
+
+
+class Remembering(FieldSource):
+    """Gives exactly what `source` gives."""
+
+    def __init__(self, source: FieldSource) -> None:
+        vars(self).update({name: value for name, value in vars(source).items() if not name.startswith("_")})
+        self._source = source
+        self._matrix, self._electric, self._magnetic = map(
+            _remembered, (source.field_matrix, source.field_tensor, source.magnetic_tensor)
+        )
+
+    def field_matrix(self, points: ArrayLike, component: str | ArrayLike = "y") -> Complex:
+        return self._matrix(points, component if isinstance(component, str) else tuple(np.asarray(component)))
+
+    def field_tensor(self, points: ArrayLike) -> Complex:
+        return self._electric(points)
+
+    def magnetic_tensor(self, points: ArrayLike) -> Complex:
+        return self._magnetic(points)
+
+    def electric_field(self, points: ArrayLike, currents: ArrayLike) -> Complex:
+        return self._source.electric_field(points, currents)
+
+    def magnetic_field(self, points: ArrayLike, currents: ArrayLike) -> Complex:
+        return self._source.magnetic_field(points, currents)
+
+    def clearance(self, points: ArrayLike) -> Real:
+        return self._source.clearance(points)
+
+    def error_parts_db(self, points: ArrayLike) -> dict[str, Real | None]:
+        return self._source.error_parts_db(points)
+
+    def radiated_power(self, currents: ArrayLike) -> float:
+        return self._source.radiated_power(currents)
