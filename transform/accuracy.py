@@ -97,7 +97,8 @@ def error_spectrum_db(spectrum: Real, kr: float, order: int, noise_db: float | N
     wrong = slice(min(order, last) + 1, max(order, last) + 1)  # signal left out, or noise let in
     error[wrong] = _db(shares[wrong])
     cliffs = np.flatnonzero(shares[:-1] > _CLIFF * np.maximum.accumulate(shares[:0:-1])[::-1])
-    if noise_db is not None and cliffs.size:  # the known error is what was cut off, which grows when near
+    if noise_db is not None and cliffs.size and cliffs[0] + 1 < degrees.size:
+        # The known error is what was cut off, which grows towards the array.
         lost = slice(cliffs[0] + 1, None)
         error[lost] = sum_db(np.stack([error[lost], fall[lost] - sum_db(fall[lost]) + noise_db]))
     elif noise_db is not None:

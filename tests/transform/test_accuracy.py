@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from nearfocus.transform import AccuracyWarning, ActivePatterns, ArrayModel
+from nearfocus.transform.accuracy import error_spectrum_db
 from nearfocus.transform.internal import (
     SphereGrid,
     far_field,
@@ -150,3 +151,9 @@ def test_many_distances_get_the_estimate_of_each_alone():
     np.testing.assert_allclose(
         model.estimated_error_db(points)[some], model.estimated_error_db(points[some]), atol=0.05
     )
+
+
+def test_a_series_cut_far_out_in_its_noise_keeps_its_known_error_flat():
+    spectrum = np.r_[1, 1, np.full(60, 1e-9), np.zeros(5)]
+    errors_db = error_spectrum_db(spectrum, kr=1, order=3, noise_db=-40)
+    assert 10 * np.log10(np.sum(10 ** (errors_db[:2] / 10))) == pytest.approx(-40, abs=0.1)
