@@ -32,9 +32,9 @@ def test_the_error_of_a_cut_series_is_estimated(tmp_path, name, order):
     write_sph(tmp_path / "a.sph", FREQUENCY, coefficients, order, "cut")
     model = ArrayModel.from_patterns(read_patterns(tmp_path / "a.sph", **ASKED))
     reach = np.linalg.norm(antenna.positions, axis=1).max()
-    for points, slack in ((shell(2 * reach + 0.5, 400), 6), (shell(10 * reach + 5, 400), 3)):
+    for points in (shell(2 * reach + 0.5, 400), shell(10 * reach + 5, 400)):
         error = error_db(model.field_tensor(points)[..., 0], antenna.electric(points).sum(axis=-1))
-        assert model.estimated_error_db(points[:1])[0] == pytest.approx(error, abs=slack)
+        assert model.estimated_error_db(points[:1])[0] == pytest.approx(error, abs=2)
 
 
 def over_ground(moment, theta, phi=PHI, reflection=1, centre=0.0):

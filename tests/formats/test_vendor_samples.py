@@ -77,7 +77,7 @@ def test_a_real_listing_over_ground_radiates_what_its_port_accepts():
 @pytest.mark.parametrize("block", [1, 10])
 def test_champs_partitions_hold_four_pi_watts(block):
     patterns = read_patterns(SAMPLES / "ticra_sph/tc4p506_champ3.sph", block=block, **FOUR_PI)
-    assert patterns.radiated_power()[0] * 8 / 50 == pytest.approx(1, rel=0.02)
+    assert ArrayModel.from_patterns(patterns).radiated_power([1]) * 8 / 50 == pytest.approx(1, rel=0.02)
 
 
 @pytest.mark.parametrize(("name", "moment"), [("hertzian", [0, 0, 1]), ("hertzian_x", [1, 0, 0])])
