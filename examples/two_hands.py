@@ -41,6 +41,8 @@ passed = True
 for spot, hand, (x, y, _) in zip(SPOTS, HANDS, check.probed_vector, strict=True):
     right, left = abs(x + 1j * y), abs(x - 1j * y)
     found, axial_ratio_db = HANDS[int(left > right)], 20 * np.log10((right + left) / abs(right - left))
-    print(f"At x = {spot[0] * 1e3:+.0f} mm: {found}, with an axial ratio of {axial_ratio_db:.2f} dB in x and y")
+    print(
+        f"At x = {spot[0] * 1e3:+.0f} mm: {found}, with an axial ratio of {axial_ratio_db:.2f} dB in x and y"
+    )
     passed &= found == hand and axial_ratio_db < 3
 sys.exit(0 if passed else 1)

@@ -12,7 +12,7 @@ from nearfocus.simulate.settings import CampaignSettings
 from nearfocus.synthesis import benchmark_target, osrlsm
 from nearfocus.transform import ArrayModel
 from nearfocus.workflow.cli import main
-from nearfocus.workflow.study.study import load_study
+from nearfocus.workflow.study.loading import load_study
 
 HERE = Path(__file__).parent
 

@@ -1,5 +1,6 @@
 """What the simulation commands say and refuse before any run."""
 
+import shutil
 import tomllib
 from pathlib import Path
 
@@ -84,3 +85,19 @@ def test_slurm_options_that_cannot_work(study, out, capsys, line, cause):
     assert main(["simulate", str(study), "-o", str(out), "--dry-run"]) == 2
     said = capsys.readouterr().err
     assert "study.toml" in said and cause in said
+
+
+def test_the_plan_counts_the_verification_and_a_poor_match_is_warned_of(no_solver, study, out, capsys):
+    assert main(["simulate", str(study), "-o", str(out), "--dry-run"]) == 0
+    plan = capsys.readouterr().out
+    assert "Verify: roughly" in plan and "start again for longer" in plan
+    shutil.copytree(Path(__file__).parent / "data/version-1", out)
+    assert main(["simulate", str(study), "-o", str(out)]) == 0
+    assert "3 of 3 ports are badly matched" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("command", ["tune", "converge"])
+def test_a_users_structure_is_not_resized_or_remeshed(command, out, capsys):
+    folder = ["-o", str(out)] * (command == "converge")
+    assert main([command, str(EXAMPLES / "inset-patch.toml"), *folder]) == 2
+    assert "[structure]" in capsys.readouterr().err

@@ -38,9 +38,9 @@ def simulate(study, out):
 
 
 def stored_error_db(array, model, out, mesh):
-    return verify(
-        array, model, [1, 1j, -1], [[0.05, 0.02, 0.15]], out / "verification-runs", mesh=mesh
-    ).error_db
+    check = verify(array, model, [1, 1j, -1], [[0.05, 0.02, 0.15]], out / "verification-runs", mesh=mesh)
+    assert not check.dispersion_corrected and check.dispersion_phase_deg < -0.3
+    return check.error_db
 
 
 def with_new_field(part, **changes):

@@ -58,17 +58,20 @@ def simulate(
             raise ValueError("--shard runs its share on this machine; it cannot go with --backend slurm")
         share = int(numbers[1]), int(numbers[2])
 
+    from nearfocus.workflow import console
     from nearfocus.workflow.pipeline.simulation import Simulation
-    from nearfocus.workflow.study.study import load_study
+    from nearfocus.workflow.study.antenna import match_warnings
+    from nearfocus.workflow.study.loading import read_study
 
-    loaded = load_study(study, need_target=False)
+    loaded = read_study(study, need_target=False)
     simulation = Simulation(loaded, out, jobs=jobs, shard=share, backend=backend)
     if no_wait and simulation.slurm is None:
         raise ValueError('--no-wait needs Slurm: add --backend slurm, or backend = "slurm" under [cluster]')
     if dry_run:
         simulation.show_plan()
-    else:
-        simulation.run(wait=not no_wait)
+    elif (model := simulation.run(wait=not no_wait)) is not None:
+        for warning in match_warnings(model):
+            console.complain(f"warning: {warning}")
 
 
 def status(

@@ -2,14 +2,13 @@
 
 from pathlib import Path
 
-import numpy as np
-
 from nearfocus.geometry import PatchArray
 from nearfocus.simulate import Tuning, tune
 from nearfocus.simulate.internal import Errors, study_convergence
 from nearfocus.workflow import console, folder
+from nearfocus.workflow.study.loading import load_element_study, load_study
 from nearfocus.workflow.study.schema_base import StudyError
-from nearfocus.workflow.study.study import Study, load_element_study, load_study
+from nearfocus.workflow.study.study import Study
 
 from .simulation import array_of, blaming
 
@@ -59,7 +58,7 @@ def show_convergence(path: Path, out: Path) -> None:
     study = load_study(path)
     array = _patches_of(study, "converge meshes the built-in patch; a [structure] has its own mesh to refine")
     folder.claim(out, [])
-    points = np.concatenate([target.points for target in study.targets])
+    points = study.probe_points
     with blaming(study):
         rows = study_convergence(
             array, points, out, announce=lambda name: console.complain(f"Running the {name} mesh")

@@ -6,9 +6,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-import numpy as np
-
-from nearfocus.arrays import Real
 from nearfocus.files import replacing
 from nearfocus.geometry import MESH_PRESETS, GeometryError
 from nearfocus.geometry.internal import Antenna, build_mesh
@@ -28,11 +25,9 @@ from nearfocus.simulate.internal import (
 )
 from nearfocus.transform import ArrayModel, save_models
 from nearfocus.workflow import console, folder
-from nearfocus.workflow.study.antenna import match_warnings
 from nearfocus.workflow.study.schema_base import StudyError
-from nearfocus.workflow.study.study import Study
+from nearfocus.workflow.study.study import MODEL_FILE, Study
 
-MODEL = "model.h5"
 _MARK = "nearfocus campaign"
 
 
@@ -151,17 +146,20 @@ class Simulation:
 
     def _seconds_to_verify(self, model: ArrayModel | None = None) -> float:
         """Zero if the study has no verification, or none that can be meshed."""
-        if not self._study.targets or self._study.settings.verification.enabled is False:
+        study = self._study
+        if study.settings.verification.enabled is False or study.scene.is_placed:
+            return 0
+        if not (study.targets or study.scene.receivers):
             return 0
         try:
-            return seconds_to_verify(self._store.settings, _probes(self._study), model)
+            return seconds_to_verify(self._store.settings, study.probe_points, model)
         except GeometryError:
             return 0
 
     def run(self, *, wait: bool = True) -> ArrayModel | None:
         """Make the runs and collect them. None while other shards or Slurm jobs have yet to finish."""
         if (model := self.model()) is not None:
-            console.say(f"The array is simulated: {self._out / MODEL}, {self._touchstone}")
+            console.say(f"The array is simulated: {self._out / MODEL_FILE}, {self._touchstone}")
             return model
         self._claim()
         self.show_plan()
@@ -171,11 +169,9 @@ class Simulation:
             else:
                 self._campaign.submit(self.slurm, wait=wait, progress=progress)
         if (model := self.model()) is not None:
-            console.say(f"Wrote {self._out / MODEL} and {self._touchstone}")
+            console.say(f"Wrote {self._out / MODEL_FILE} and {self._touchstone}")
             if (seconds := self._seconds_to_verify(model)) > 1.5 * self._seconds_to_verify():
                 console.say(f"The array rings long: verifying takes roughly {_roughly(seconds)} of one core.")
-            for warning in match_warnings(model):
-                console.complain(f"warning: {warning}")
         else:
             console.say(
                 f"{len(self._store.missing())} runs are left to {'Slurm' if self.slurm else 'other shards'}. "
@@ -191,7 +187,7 @@ class Simulation:
 
     def model(self) -> ArrayModel | None:
         """The model of this very array, collected now if need be; None if the campaign is not finished."""
-        path, frequency, settings = self._out / MODEL, self._study.frequencies[0], self._store.settings
+        path, frequency, settings = self._out / MODEL_FILE, self._study.frequencies[0], self._store.settings
         model = _readable(path, frequency)
         if (
             not (_campaign_key(model) == settings.key and self._touchstone.exists())
@@ -213,7 +209,7 @@ class Simulation:
 
     def _claim(self) -> None:
         folder.claim(self._out, [])
-        foreign = _campaign_key(_readable(self._out / MODEL)) == "" and self._out / MODEL
+        foreign = _campaign_key(_readable(self._out / MODEL_FILE)) == "" and self._out / MODEL_FILE
         if self._touchstone.exists() and not _is_our_touchstone(self._touchstone):
             foreign = self._touchstone
         if foreign:
@@ -224,7 +220,7 @@ class Simulation:
     def _collect(self) -> None:
         self._claim()
         models, network = self._campaign.models(), self._campaign.network()
-        key, path = self._store.settings.key, self._out / MODEL
+        key, path = self._store.settings.key, self._out / MODEL_FILE
         with locked(self._out / CAMPAIGNS / "collect.lock", wait=True):
             if path.exists() and (old_key := _campaign_key(_readable(path))) != key:
                 shelf = self._out / CAMPAIGNS / (old_key or "unreadable")
@@ -238,10 +234,6 @@ class Simulation:
             with replacing(self._touchstone) as scratch:
                 scratch.write_text(text, encoding="utf-8")
             save_models(path, models)
-
-
-def _probes(study: Study) -> Real:
-    return np.concatenate([target.points for target in study.targets])
 
 
 def _roughly(seconds: float) -> str:
@@ -260,9 +252,10 @@ def ensure_model(study: Study, out: Path) -> ArrayModel:
 
 def require_room_to_verify(study: Study, out: Path) -> None:
     """Refuse a verification that cannot fit in memory now, before a campaign is spent on it."""
-    if not Campaign(array_of(study), out, mesh=study.mesh, frequencies=study.frequencies).finished:
+    campaign = Campaign(array_of(study), out, mesh=study.mesh, frequencies=study.frequencies)
+    if not (campaign.finished or study.scene.is_placed):
         try:
-            require_memory(build_mesh(array_of(study), MESH_PRESETS[study.mesh], _probes(study)))
+            require_memory(build_mesh(array_of(study), MESH_PRESETS[study.mesh], study.probe_points))
         except GeometryError as error:
             if error.field != "mesh":
                 return  # the campaign will name it
