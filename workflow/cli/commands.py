@@ -169,4 +169,4 @@ def paper(out: OutFolder) -> None:
     from nearfocus.workflow.paper.reproduction import reproduce
 
     console.say(reproduce(ArrayModel.builtin("disc197"), out))
-    console.say(f"\nFigures and table: {out / 'paper.html'}")
+    console.say(f"\nFigures, and why the numbers differ: {out / 'paper.html'}")

@@ -40,7 +40,7 @@ class Exposure:
         place: (3,) [m] where that is.
         limit: [W/m^2].
         safe_distance: [m] from the nearest antenna, beyond which the limit holds; 0 if it holds everywhere.
-        nearest: [m] from the antennas, within which nothing was searched.
+        nearest: [m] from the antennas, beyond which everything was searched.
         standard: the limit's name, if it was given by one.
     """
 
@@ -73,7 +73,8 @@ def exposure_of(problem: Problem, currents: Complex) -> Exposure:
     table, site = problem.study.settings.exposure or ExposureTable(), problem.site
     limit = table.limit or density_limit(exposure_limit(DEFAULT_STANDARD, site.frequency), DEFAULT_STANDARD)
     below = math.inf if table.below is None else table.below
-    return find_exposure(site.seamless(), currents, limit, problem.foci, table.distance or 0.0, below)
+    distance = max(table.distance or 0.0, site.wavelength / 2)
+    return find_exposure(site.seamless(), currents, limit, problem.foci, distance, below)
 
 
 def find_exposure(
@@ -96,7 +97,11 @@ def find_exposure(
         return np.where(excess > 1, distance_to_antennas(site, points) * excess**_TILT, 0)
 
     points = _samples(site, currents, limit, foci, distance)
-    fields = strength(points, site.without_walls())
+    free_space = site.without_walls()
+    lacking = -free_space.clearance(points)  # a model with no outline refuses its whole sphere
+    unknown = points[lacking > 0], lacking[lacking > 0]
+    nearest = float(np.max(distance_to_antennas(site, unknown[0]) + unknown[1], initial=distance))
+    fields = strength(points, free_space)
     if site.walls:
         strongest = np.argsort(-fields)
         relevant = strongest[: max(np.count_nonzero(fields > limit.field / 2), _MOST_WITH_WALLS)]
@@ -116,7 +121,6 @@ def find_exposure(
         farthest, _ = _climb(site, reach, points, reaches, max(site.wavelength / 2, 0.08 * reaches.max()))
         left = min(strength(farthest[None])[0] / limit.field, 1.1)  # the excess there, which falls as 1 / r
         safe = float(max(reaches.max(), left * distance_to_antennas(site, farthest[None])[0]))
-    nearest = float(distance_to_antennas(site, np.vstack([points[fields > 0], place])).min())
     return Exposure(power_density(peak), place, power_density(limit.field), safe, nearest, limit.standard)
 
 
@@ -178,6 +182,6 @@ def _round_panel(panel: Panel, distance: float, farthest: float, most: float) ->
     ]
     if model.outline is not None:  # and the nearest layer, on both faces
         face = model.outline.surface(step)
-        gap = np.array([0, 0, 1.001 * max(distance, model.wavelength / 2)])
+        gap = np.array([0, 0, 1.001 * distance])
         shells += [face + gap, face - gap]
     return panel.to_site(np.vstack(shells))

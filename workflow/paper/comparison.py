@@ -1,7 +1,6 @@
 """Our numbers beside the paper's. The explanations give causes, and take every figure from the results."""
 
 import math
-import textwrap
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -56,8 +55,8 @@ class Comparison:
         return "\n\n".join([table, *self.numbered_explanations()])
 
     def text(self) -> str:
-        notes = (textwrap.fill(text, 100, subsequent_indent="   ") for text in self.numbered_explanations())
-        return "\n".join([columns([self.header, *self.cells()]), "", *notes])
+        """Without the explanations."""
+        return columns([cells[:-1] for cells in (self.header, *self.cells())])
 
 
 def _growth(sweep: Sweep) -> float:

@@ -60,7 +60,7 @@ class _Views:
 def reproduce(model: ArrayModel, out: Path) -> str:
     """Write the counterparts of the paper's Fig. 2 to 4 and the table of differences into `out`.
 
-    Returns the table and its explanations as plain text.
+    Returns the table as plain text.
     """
     folder.claim(out, FILES)
     points, target = benchmark_target("devices")

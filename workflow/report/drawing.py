@@ -30,6 +30,7 @@ SPAN_DB = 30.0
 DOTS_PER_INCH = 150
 BAR = 0.85  # [in] that a colour bar takes beside its panel
 LABELS = 0.8  # [in] between panels that each have their own labels
+LABEL_BOX = {"facecolor": "w", "alpha": 0.75, "edgecolor": "none", "pad": 1}  # behind a name on a map
 _LEFT, _BOTTOM, _TOP, _RIGHT, _NOTE = 0.72, 0.5, 0.3, 0.15, 0.25  # [in]
 _STYLE = {
     "font.size": 9,

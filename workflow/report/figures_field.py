@@ -18,6 +18,7 @@ from .drawing import (
     BAR,
     BLUE,
     GREY,
+    LABEL_BOX,
     Look,
     Picture,
     Sheet,
@@ -157,8 +158,7 @@ def _label(axes: Axes, field: FieldMap, target: Target) -> None:
         for name, samples in target.labels:
             rows, columns = np.unravel_index(samples, field.values.shape)
             x, y = field.across[columns].mean(), field.up[rows].mean()
-            box = {"facecolor": "w", "alpha": 0.75, "edgecolor": "none", "pad": 1}
-            axes.text(x, y, plain(name, 18), ha="center", va="center", size=7, bbox=box, clip_on=True)
+            axes.text(x, y, plain(name, 18), ha="center", va="center", size=7, bbox=LABEL_BOX, clip_on=True)
 
 
 def methods_figure(design: Design, look: Look) -> Picture | None:

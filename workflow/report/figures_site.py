@@ -9,7 +9,7 @@ from nearfocus.workflow.design.maps import decibels
 from nearfocus.workflow.design.problem import Problem
 from nearfocus.workflow.design.views import bounds
 
-from .drawing import BAR, BLUE, GREY, ORANGE, Look, Picture, ceiling_db, plain, sheet
+from .drawing import BAR, BLUE, GREY, LABEL_BOX, ORANGE, Look, Picture, ceiling_db, plain, sheet
 from .figures_cuts import TOTAL_FIELD, mark_regions, mark_study
 from .figures_field import CLOSE, colour_scale, draw_maps, map_size, outline_focus, target_map, where
 
@@ -114,7 +114,7 @@ def receivers_figure(design: Design, look: Look) -> Picture | None:
         for pose in poses[: _MOST_NAMED * (len(poses) <= _MOST_NAMED)]:
             place = tuple(pose.position[:2] / problem.study.scale.metres)
             page.panels[1].annotate(
-                plain(pose.name, 14), place, (6, 5), textcoords="offset points", color="w", size=7
+                plain(pose.name, 14), place, (8, 8), textcoords="offset points", bbox=LABEL_BOX, size=7
             )
         return page.finish(
             "receivers", "The power that each receiver gives to its load, and total |E| at their height."
