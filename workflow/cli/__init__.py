@@ -1,5 +1,7 @@
 """The `nearfocus` command: its subcommands, exit status and plain error messages."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -71,6 +73,9 @@ def _is_failed_run(error: Exception) -> bool:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit status."""
+    if arguments is None:  # the process is ours, and collecting would take a tenth of a short run
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)

@@ -75,7 +75,9 @@ def sweep_errors(
     amplitudes = ramp * (settings.max_amplitude_error or float(np.abs(currents).max()))
     phases = ramp * settings.max_phase_error
 
-    field = z @ currents
+    # The change of the field needs only its norm, which a square factor of z keeps.
+    factor = np.linalg.qr(z, mode="r") if len(z) > 3 * len(currents) else z
+    field = factor @ currents
     energy = np.linalg.norm(field) ** 2
 
     def sweep(kind: str, unit: str, levels: Real, amplitude: Real | float, phase: Real | float) -> Sweep:
@@ -87,7 +89,7 @@ def sweep_errors(
             seed=settings.seed,
         )
         errors = analyse(z, wanted, currents, metric=metric, alpha=alpha)
-        change = analyse(z, field, currents, metric="eps1")
+        change = analyse(factor, field, currents, metric="eps1")
         has_growth = bool(errors.nominal > _EXACT_FIT * np.linalg.norm(wanted) ** 2)
         return Sweep(kind, unit, levels, errors, has_growth, change.errors / energy, change.expected / energy)
 
