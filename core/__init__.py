@@ -2,7 +2,8 @@
 
     design = nearfocus.load_study("study.toml").solve()
 
-Each stage can also be imported alone: `geometry`, `simulate`, `formats`, `transform` and `synthesis`.
+Each stage can also be imported alone: `geometry`, `simulate`, `formats`, `transform`, `propagation` and
+`synthesis`.
 """
 
 from typing import TYPE_CHECKING

@@ -6,8 +6,7 @@ import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from .numerals import NUMBER, plain_text
-from .numerals import plain_number as plain_number
+from .numerals import NUMBER, plain_number, plain_text
 
 _QUANTITY = re.compile(rf"({NUMBER})\s*(.*)")
 _RMS_OR_PEAK = re.compile(r"[\s_,]*[(\[]?(?:(r\.?m\.?s\.?)|peak|pk)[)\]]?", re.IGNORECASE)
