@@ -65,16 +65,18 @@ class Box:
         return np.asarray((x[:, None] * y).reshape(-1, 1, len(self.rows)) * z).reshape(-1, len(self.rows))
 
 
-def last_term(values: Complex, counts: Counts) -> float:
-    """The largest rms of the three series' last terms, for `values` (K, ...) at the nodes."""
-    largest = 0.0
+def next_terms(values: Complex, counts: Counts) -> Real:
+    """(3,): the rms of the first term left out along each axis, were the last two terms' fall to go on.
+
+    `values` (K, ...) are at the nodes.
+    """
+    found = np.zeros(3)
     for axis, count in enumerate(counts):
         if count > 1:
-            term = _to_series(count)[-1].astype(np.float32) @ values.reshape(
-                math.prod(counts[:axis]), count, -1
-            )
-            largest = max(largest, float(np.linalg.norm(term)) * math.sqrt(count / len(values)))
-    return largest
+            lines = values.reshape(math.prod(counts[:axis]), count, -1)
+            before, last = (np.linalg.norm(row @ lines) for row in _to_series(count)[-2:].astype(np.float32))
+            found[axis] = last * min(last / (before + 1e-30), 1) * math.sqrt(count / len(values))
+    return found
 
 
 @functools.cache
