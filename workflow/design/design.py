@@ -165,7 +165,7 @@ class Design:
 
     def plot_currents(self, axes: "Axes", quantity: str = "phase") -> "Artist":
         """Draw each element's "phase" [deg] or "amplitude" in its place, or else by port."""
-        from nearfocus.workflow.report.figures_array import plot_currents
+        from nearfocus.workflow.report.figures_currents import plot_currents
 
         if quantity not in ("phase", "amplitude"):
             raise ValueError(f'quantity must be "phase" or "amplitude", not {quantity!r}')

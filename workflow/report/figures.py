@@ -5,7 +5,8 @@ from pathlib import Path
 from nearfocus.workflow.design.design import Design
 
 from .drawing import Look, Picture
-from .figures_array import layout_figure, pattern_figure, s_parameter_figure
+from .figures_array import pattern_figure, s_parameter_figure
+from .figures_currents import layout_figure
 from .figures_curves import tolerance_figure, trade_off_figure
 from .figures_cuts import cuts_figure
 from .figures_field import field_figures, methods_figure
