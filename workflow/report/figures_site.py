@@ -31,9 +31,8 @@ def room_figure(design: Design, look: Look) -> Picture | None:
         ):
             _draw_site(axes, problem, shown)
             axes.set_title(title)
-        walls = "".join(f" {wall.name}: {wall.material};" for wall in problem.site.walls).rstrip(";")
         return page.finish(
-            "room", f"The site. Panels are black, targets and receivers blue, and keep-outs orange.{walls}"
+            "room", "The site. Panels are black, targets and receivers blue, and keep-outs orange."
         )
 
 

@@ -38,6 +38,7 @@ def report(design: Design, summary: Summary, pictures: Sequence[Picture]) -> byt
         "Room": [
             *figures("room", "walls-ignored"),
             *(tables(wording.walls_ignored_rows(summary)) if summary["walls_ignored"] else ()),
+            *(tables(wording.wall_rows(summary["site"])) if problem.study.scene.walls else ()),
             *([page.paragraph(_LEFT_OUT, "note")] if summary["site"] else ()),
         ],
         "Verification": [*_verification(summary), *figures("verification", "verification-currents")],
@@ -95,7 +96,7 @@ def _array_facts(design: Design, summary: Summary) -> list[tuple[str, str]]:
         "builtin": f"built in: {about['name']}",
         "file": f"from the file {about['name']}",
         "measured": f"a measured channel, from {about['name']}",
-        "panels": "each panel's own",
+        "panels": "each panel's own; the built-in dipoles and patch are closed forms, and lossless",
     }
     facts = [
         ("Model", sources[about["source"]]),

@@ -1,12 +1,15 @@
 """The parts of summary.json that are about the antennas and their surroundings."""
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from nearfocus.workflow.design.design import Design
 from nearfocus.workflow.design.problem import Problem
+
+if TYPE_CHECKING:
+    from nearfocus.propagation import Material
 
 _MOST_SAMPLES_JUDGED = 300
 
@@ -61,12 +64,18 @@ def site(design: Design) -> dict[str, Any] | None:
             for name, panel, power in zip(placed.panel_names, placed.panels, powers, strict=True)
         ],
         "walls": [
-            {"name": wall.name, "material": str(wall.material), "thickness_m": wall.thickness}
+            {"name": wall.name, "material": _material(wall.material), "thickness_m": wall.thickness}
             for wall in placed.walls
         ],
         "reflections": placed.reflections if placed.walls else 0,
         "images": placed.images,
     }
+
+
+def _material(material: "Material | str") -> str:
+    if isinstance(material, str):
+        return material
+    return f"permittivity {material.permittivity:g}, {material.conductivity:g} S/m"
 
 
 def antenna(design: Design) -> dict[str, Any] | None:

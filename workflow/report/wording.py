@@ -109,8 +109,9 @@ def headline(summary: Summary) -> dict[str, str]:
         "Radiated power": quantity(power["radiated_w"], "W"),
         "Received power": quantity(power["received_w"], "W"),
         "End-to-end efficiency": _percent(power["end_to_end_efficiency"]),
-        "Estimated error": quantity(summary.get("array", {}).get("estimated_error_db"), "dB"),
     }
+    if found := summary.get("error"):
+        figures["Estimated error"] = quantity(found["total_db"], "dB") + " or more" * bool(found["unknown"])
     return {name: text for name, text in figures.items() if text != "n/a"}
 
 
@@ -171,6 +172,8 @@ def remarks(summary: Summary) -> Iterator[str]:
         goal = "in all" if method["options"].get("goal") == "total" else "to the weakest receiver"
         bound = quantity(method["upper_bound_w"], "W")
         yield f"No currents within these limits bring more than {bound} {goal}, weights included."
+    if any(receiver["null"] for receiver in summary["receivers"]):
+        yield "A real null is only as deep as the channel is known: its error fills the null in."
     if summary.get("exposure"):
         yield exposure(summary["exposure"])
 
@@ -219,6 +222,14 @@ def walls_ignored_rows(summary: Summary) -> list[list[str]]:
     ours, theirs = figures(summary), figures(summary["walls_ignored"])
     rows = [[name, text, theirs[name]] for name, text in ours.items() if text != "n/a"]
     return [["in the room", "designed for it", "designed for free space"], *rows]
+
+
+def wall_rows(site: Summary) -> list[list[str]]:
+    rows = [
+        [wall["name"], wall["material"], quantity(wall["thickness_m"], "m").replace("n/a", "half-space")]
+        for wall in site["walls"]
+    ]
+    return [[f"walls, up to {site['reflections']} bounces", "material", "thickness"], *rows]
 
 
 def antenna_rows(antenna: Summary) -> list[list[str]]:
