@@ -163,7 +163,7 @@ def random_scenes(array, seeds):
     rows = []
     for label, model in (("197 ports", array), ("49 ports", small)):
         for kind in synthesis_scenes.KINDS:
-            errors, chosen, beaten, ripples = [], 0, np.zeros(2, dtype=int), []
+            errors, chosen, beaten, ripples = [], 0, np.zeros(3, dtype=int), []
             for seed in seeds:
                 points, target = synthesis_scenes.random_scene(kind, seed)
                 z = model.field_matrix(points)
@@ -174,10 +174,12 @@ def random_scenes(array, seeds):
                 if kind != "points":
                     rivals = conjugate_phase(z, solution.reference).metrics, max_efficiency(z, target).metrics
                     lost = [synthesis_scenes.beats(rival, solution.metrics) for rival in rivals]
-                    beaten += lost
-                    ripples += [f"{rivals[1].ripple:.2f} to {solution.metrics.ripple:.2f}"] * int(lost[1])
-            counts = ["", ""] if kind == "points" else beaten
-            rows.append([label, kind, chosen, f"{100 * max(errors):.1f}", *counts, ", ".join(ripples)])
+                    ripples += [rivals[1].ripple] * int(lost[1])
+                    as_rough = shape(z, target, ripple=rivals[1].ripple) if lost[1] else solution
+                    beaten += [*lost, synthesis_scenes.beats(rivals[1], as_rough.metrics)]
+            rough = f"{min(ripples):.2f} to {max(ripples):.2f}" if ripples else ""
+            counts = [""] * 3 if kind == "points" else beaten
+            rows.append([label, kind, chosen, f"{100 * max(errors):.1f}", *counts, rough])
     header = [
         "array",
         "target",
@@ -185,7 +187,8 @@ def random_scenes(array, seeds):
         "worst level error [%]",
         "conjugate phase wins",
         "eigenvector wins",
-        "its ripple there, to `shape`'s",
+        "wins at equal ripple",
+        "its ripple where it wins",
     ]
     return table(header, rows)
 

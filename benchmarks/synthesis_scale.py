@@ -36,6 +36,7 @@ def measure(columns, rows, samples):
         1.0 * (np.hypot(x - 1, y) <= 1),
     )
 
+    osrlsm(z[:2, :2], [1, 0])  # loads the parts of SciPy that the solvers import when first used
     times = {"Cholesky": cholesky_time(z)}
     solvers = {
         "srlsm": srlsm,

@@ -32,8 +32,9 @@ _WEAK_FOCUS = 0.5  # of the level without limits
 _FAR_FROM_ASKED = 0.1
 _EVEN = 1.03  # the strongest part's level over the weakest's
 _TIE_ROUNDS = 6
+# The tie's stiffness over J's other terms, and its most growth in a round. A lattice needs more freedom.
 _FIRST_STIFFNESS, _FIRST_STIFFNESS_ON_A_LATTICE = 100.0, 3.0
-_SLACK = 0.003
+_SLACK = 0.003  # between the tie's own levels, at which it is stiff enough
 
 
 @dataclass(frozen=True)
@@ -144,15 +145,13 @@ class Designer:
         def turned_down(balance: Balance) -> _Design:
             return self._turned_down(self._levelled(replace(aim, balance=balance), Limits()))
 
-        start, least = (
-            replace(aim.balance, shadow_weight=aim.balance.shadow_weight or USUAL.shadow_weight),
-            math.inf,
-        )
+        start = Balance(aim.balance.shadow_weight or USUAL.shadow_weight, aim.balance.ridge)
         attempts = [partial(darkest_within, ripple, start, reshaped, ripple_of)]
         if self.hardware.limits.groups:
             attempts.append(partial(darkest_within, ripple, start, turned_down, ripple_of))
         if self.hardware.feed == Feed():
             attempts.append(partial(self._least_squares, aim, target))
+        least = math.inf
         for attempt in attempts:
             design = attempt()
             if self._strength(design.aim, design.field) >= self._min_level * (1 - 1e-9):
@@ -184,10 +183,8 @@ class Designer:
         if len(parts) == 1 or not self._match_level:
             return self._design(aim, None, limits)
         first = _FIRST_STIFFNESS_ON_A_LATTICE if self.hardware.feed.bits else _FIRST_STIFFNESS
-        strength = (
-            aim.balance.ridge + max(1.0, focus.has_shadow * aim.balance.shadow_weight)
-        ) * focus.ridge_scale
-        tie = Tie.of(parts.gauges(focus.rows, focus.wanted), first * strength)
+        heaviest = aim.balance.ridge + max(1.0, aim.balance.shadow_weight if focus.has_shadow else 0.0)
+        tie = Tie.of(parts.gauges(focus.rows, focus.wanted), first * heaviest * focus.ridge_scale)
         tried: list[tuple[float, _Design]] = []
         for _ in range(_TIE_ROUNDS):
             design = self._design(aim, tie, limits)

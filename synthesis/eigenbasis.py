@@ -1,7 +1,6 @@
 """Bases for the currents in which an all-dark scene is quick to solve, so that a target adds little work."""
 
 from collections.abc import Callable
-from functools import cache
 
 import numpy as np
 import scipy
@@ -48,16 +47,18 @@ class Basis:
             self._eigen = Eigenbasis(samples.z, samples.weights * focus.counted, None)
         self.rows = focus.rows if self._eigen is None else self._eigen.fields[focus.lit]
         self._focus = focus
-        self.dark_solver = cache(self._dark_solver)
+        self._dark: dict[float, Dense] = {}  # the last one factored
 
-    def _dark_solver(self, ridge: float) -> Solve:
+    def dark_solver(self, ridge: float) -> Solve:
         """What takes an (n,) vector, or each of (B, n), to (G + ridge g)^-1 times it."""
         shift = ridge * self._focus.ridge_scale
         if self._eigen is not None:
             inverse = 1 / (self._eigen.values + shift)
             return lambda vectors: vectors * inverse
-        assert self._focus.counted_gram is not None
-        dark = Dense(self._focus.counted_gram).plus(shift=shift)
+        if (dark := self._dark.get(ridge)) is None:
+            assert self._focus.counted_gram is not None
+            dark = Dense(self._focus.counted_gram).plus(shift=shift)
+            self._dark = {ridge: dark}
         return lambda vectors: dark.solve(vectors.T).T
 
     def minimiser(self, focus: Focus, balance: Balance, tie: Tie | None) -> Complex | None:

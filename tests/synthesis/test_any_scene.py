@@ -55,7 +55,9 @@ def test_random_shapes_reach_their_level_and_no_flat_baseline_beats_them(matrix_
         assert kind == "letter" or not beats(evaluate(z, target, z.conj().T @ centre), solution.metrics)
         # The eigenvector may win by lighting only the middle of a large shape.
         spot = max_efficiency(z, target).metrics
-        assert not beats(spot, solution.metrics) or spot.ripple > solution.metrics.ripple + 0.05
+        if beats(spot, solution.metrics):
+            assert spot.ripple > solution.metrics.ripple + 0.05
+            assert not beats(spot, shape(z, target, ripple=spot.ripple).metrics)
 
 
 def test_random_points_each_get_their_level(matrix_at):
