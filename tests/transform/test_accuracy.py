@@ -154,6 +154,6 @@ def test_many_distances_get_the_estimate_of_each_alone():
 
 
 def test_a_series_cut_far_out_in_its_noise_keeps_its_known_error_flat():
-    spectrum = np.r_[1, 1, np.full(60, 1e-9), np.zeros(5)]
+    spectrum = np.r_[1, 1, np.full(60, 1e-7), np.zeros(5)]
     errors_db = error_spectrum_db(spectrum, kr=1, order=3, noise_db=-40)
     assert 10 * np.log10(np.sum(10 ** (errors_db[:2] / 10))) == pytest.approx(-40, abs=0.1)
