@@ -136,7 +136,7 @@ class ImageSum:
         """If the field is too rough for its nodes, add nothing, and give the counts to try instead."""
         carrier = self._carrier(job, job.samples)
         field = job.emitters.turned(local_field.astype(np.complex64)) * (1 / carrier)
-        rays = _rays(job.emitters.sources, job.samples).astype(np.float32)
+        rays: Real = _rays(job.emitters.sources, job.samples).astype(np.float32)
         smooth = [
             path.reflect(field, rays, magnetic=self._magnetic).swapaxes(0, 1).copy() for path in job.paths
         ]
