@@ -1,20 +1,26 @@
 """Full-wave openEMS runs: campaigns that give an array its model, and direct probes that verify it."""
 
+from .board import BoardRun, run_board
 from .campaign import Campaign
 from .errors import SimulationError
 from .settings import simulated_setup
 from .slurm import Slurm
+from .tiles import tile_of, tiled_model
 from .tuning import Tuning, tune
 from .verification import Verification, agreement, verify
 
 __all__ = [
+    "BoardRun",
     "Campaign",
     "SimulationError",
     "Slurm",
     "Tuning",
     "Verification",
     "agreement",
+    "run_board",
     "simulated_setup",
+    "tile_of",
+    "tiled_model",
     "tune",
     "verify",
 ]

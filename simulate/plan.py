@@ -6,6 +6,7 @@ from nearfocus.arrays import Real
 from nearfocus.geometry.internal import Board, build_mesh
 from nearfocus.transform import ArrayModel
 
+from .board_run import drive_duration
 from .pilot import Ringing, pilot_scene
 from .port_run import port_scene
 from .pulse import Resonance
@@ -32,6 +33,11 @@ def seconds_of_runs(settings: CampaignSettings, ports: Sequence[int]) -> list[fl
 def seconds_of_pilot(settings: CampaignSettings) -> float:
     scene = pilot_scene(settings.array, settings.quality)
     return run_seconds(scene.mesh, scene.duration)
+
+
+def seconds_of_board(settings: CampaignSettings) -> float:
+    """Of the first try at a whole-board run, on one core."""
+    return run_seconds(settings.mesh, drive_duration(settings, _typical_ringing(settings)))
 
 
 def seconds_to_verify(settings: CampaignSettings, points: Real, model: ArrayModel | None = None) -> float:

@@ -29,12 +29,16 @@ _SWEEP = 0.15
 
 @dataclass(frozen=True)
 class CampaignSettings:
-    """An array, its mesh, and the `frequencies` [Hz] at which patterns are recorded."""
+    """An array, its mesh, and the `frequencies` [Hz] at which patterns are recorded.
+
+    With a `drive` (N,) [A], of length 1, there is one run only, which feeds all ports with it.
+    """
 
     array: Antenna
     quality: MeshQuality
     frequencies: tuple[float, ...]
     method: int = field(default_factory=lambda: METHOD)
+    drive: tuple[complex, ...] = ()
 
     def __post_init__(self) -> None:
         if not 1 <= len(self.frequencies) <= _MAX_FREQUENCIES:
@@ -57,7 +61,9 @@ class CampaignSettings:
 
     @cached_property
     def runs(self) -> tuple[int, ...]:
-        """The ports that need a run of their own."""
+        """The ports that need a run of their own. That of a drive counts as the first port's."""
+        if self.drive:
+            return (0,)
         return tuple(n for n in range(self.array.ports) if self.mirror is None or self.mirror[n] >= n)
 
     @cached_property
@@ -72,6 +78,8 @@ class CampaignSettings:
 
         Large arrays get fewer, since a Touchstone file grows with the square of the ports.
         """
+        if self.drive:
+            return np.array(self.frequencies)
         half = int(np.clip(4e5 / self.array.ports**2, 5, 100))
         even = self.array.frequency * (1 + _SWEEP * np.arange(-half, half + 1) / half)
         apart = np.abs(even[:, None] - self.frequencies).min(axis=1) > 1e-6 * self.array.frequency
@@ -85,7 +93,9 @@ class CampaignSettings:
     def summary(self) -> str:
         mesh = next((name for name, preset in MESH_PRESETS.items() if preset == self.quality), "custom")
         frequencies = ", ".join(f"{frequency / 1e9:g}" for frequency in self.frequencies)
-        return f"{self.array.ports} ports, {mesh} mesh, {frequencies} GHz"
+        return (
+            f"{self.array.ports} ports{' driven together' * bool(self.drive)}, {mesh} mesh, {frequencies} GHz"
+        )
 
     @property
     def superseded(self) -> bool:
@@ -103,14 +113,15 @@ class CampaignSettings:
             "array": describe_array(self.array),
             "mesh": describe_mesh(self.quality),
             "frequencies": list(self.frequencies),
-        }
+        } | ({"drive": [[current.real, current.imag] for current in self.drive]} if self.drive else {})
 
     @classmethod
     def from_description(cls, described: Mapping[str, Any]) -> Self:
         """Raises TypeError for a method or a field that this release does not know."""
         if described["method"] > METHOD:
             raise TypeError(f"method {described['method']} is unknown")
-        return cls(*setup_from(described), tuple(described["frequencies"]), described["method"])
+        drive = tuple(complex(*parts) for parts in described.get("drive", ()))
+        return cls(*setup_from(described), tuple(described["frequencies"]), described["method"], drive)
 
 
 def _require_in_band(array: Antenna, frequency: float) -> None:

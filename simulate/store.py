@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
+from .board_run import run_drive
 from .errors import RUN_FAILURES, SimulationError
 from .files import is_locked, locked, read_arrays, read_json, scratch_folder, write_arrays, write_json
 from .pilot import Ringing, run_pilot
@@ -158,7 +159,7 @@ class Store:
         ringing = self.ringing(cancel)
         with scratch_folder(self.path, self.port_file(port, "").name) as folder:
             try:
-                return run_port(
+                return (run_drive if self.settings.drive else run_port)(
                     self.settings, port, ringing, folder, threads=threads, progress=progress, cancel=cancel
                 )
             except RUN_FAILURES:

@@ -2,13 +2,14 @@
 
 from .accuracy import estimate_kr, least_grid_order
 from .fourier import far_field, project
-from .grids import SphereGrid, gauss_legendre
+from .grids import SphereGrid, gauss_legendre, unit_vectors
 from .harmonics import MAX_ORDER, degree_power, mode_count, mode_numbers, order_of, rows_of
-from .model import equivalent_dipoles, placed_elements, shape_only
+from .model import corrected, equivalent_dipoles, placed_elements, shape_only
 from .operators import from_vector_modes, to_vector_modes
 from .outline import board_outline
 from .polarisation import polarisation_vector
-from .ports import PortSet
+from .ports import PortSet, tile_note
+from .solver_error import solver_table
 from .source import FieldSource
 from .storage import builtin_files, stored_frequencies
 
@@ -19,6 +20,7 @@ __all__ = [
     "SphereGrid",
     "board_outline",
     "builtin_files",
+    "corrected",
     "degree_power",
     "equivalent_dipoles",
     "estimate_kr",
@@ -34,6 +36,9 @@ __all__ = [
     "project",
     "rows_of",
     "shape_only",
+    "solver_table",
     "stored_frequencies",
+    "tile_note",
     "to_vector_modes",
+    "unit_vectors",
 ]

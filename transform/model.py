@@ -17,6 +17,7 @@ from nearfocus.files import PathLike
 from . import accuracy, plots, storage
 from .centred import Centred
 from .copies import Copies
+from .corrected import Corrected
 from .dipoles import Dipoles
 from .expansion import Expansion, expand
 from .grids import equiangular, unit_vectors
@@ -49,10 +50,12 @@ class ArrayModel(FieldSource):
         provenance: where the patterns came from.
     """
 
-    def __init__(self, ports: PortSet, expansion: Centred | Copies) -> None:
+    def __init__(self, ports: PortSet, expansion: Centred | Copies | Corrected) -> None:
         super().__init__(ports.frequency, ports.ports, **description(ports))
         self.radius, self.order = expansion.radius, expansion.order
         self.outline = expansion.outline.moved(self.centre) if expansion.outline else None
+        if isinstance(expansion, Copies):  # which have a board only if they are its elements
+            self.outline = board_outline(self.provenance)
         self._antenna = expansion
 
     def __repr__(self) -> str:
@@ -293,12 +296,28 @@ def placed_elements(ports: PortSet, element: ArrayModel, origins: Real, columns:
     So a few patterns can make a large array, to which `ports` can give an S-matrix.
     """
     centres = real_array(origins, "origins", (ports.ports, 3)) + element.centre - ports.centre
-    antenna, chosen = element._antenna, np.asarray(columns, dtype=np.intp)
+    antenna, chosen = _uncorrected(element), np.asarray(columns, dtype=np.intp)
     if isinstance(antenna, Centred):
         return ArrayModel(ports, Copies(antenna, centres, chosen))
     return ArrayModel(
         ports, Copies(antenna.element, centres + antenna.centres[chosen], antenna.columns[chosen])
     )
+
+
+def corrected(model: ArrayModel, run: ArrayModel, currents: Complex) -> ArrayModel:
+    """`model`, changed as little as it takes for `currents` (N,) [A] to give the field of `run`'s one port.
+
+    Both have the same centre.
+    """
+    antenna = _uncorrected(run)
+    assert isinstance(antenna, Centred)
+    return ArrayModel(model, Corrected(model._antenna, antenna.seamless(), currents))
+
+
+def _uncorrected(model: ArrayModel) -> Centred | Copies:
+    if isinstance(model._antenna, Corrected):
+        raise ValueError("a corrected model belongs to one design; use the tiled model that it came from")
+    return model._antenna
 
 
 def shape_only(
@@ -318,7 +337,7 @@ def equivalent_dipoles(model: ArrayModel) -> Dipoles:
     """Electric and magnetic dipoles that radiate as each port does for 1 A. They are fitted once."""
     if model.ground is not None:
         raise ValueError("an antenna on an infinite ground has no equivalent dipoles in free space")
-    dipoles = model._antenna.dipoles()
+    dipoles = _uncorrected(model).dipoles()
     return Dipoles(dipoles.positions + model.centre, dipoles.electric, dipoles.magnetic)
 
 
@@ -328,4 +347,4 @@ def save_models(path: PathLike, models: Iterable[ArrayModel], *, precision_db: f
     With `precision_db`, say -80, the file is smaller: coefficients are rounded so that each port's field
     changes by about that much at most, from 1.25 radii and a quarter wavelength outward.
     """
-    storage.write(Path(path), [(model, model._antenna) for model in models], precision_db)
+    storage.write(Path(path), [(model, _uncorrected(model)) for model in models], precision_db)

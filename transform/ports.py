@@ -3,6 +3,7 @@
 import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ class PortSet:
 
     frequency: float  # [Hz]
     ports: int
-    s_matrix: Complex | None  # (N, N)
+    band: Any  # S (N, N) as a SciPy sparse array, where it was given so; or None
     positions: Real | None  # (N, 3) [m]
     centre: Real  # (3,) [m], to which far fields and the radius refer
     ground: float | None  # [m], the height of an infinite perfect ground
@@ -42,8 +43,10 @@ class PortSet:
     ) -> None:
         self.frequency = positive(frequency, "frequency")
         self.ports = ports
-        self.s_matrix = self.positions = None
-        if s_matrix is not None:
+        self.band = self.positions = None
+        if hasattr(s_matrix, "tocsr"):
+            self.band = _checked_band(s_matrix, ports)
+        elif s_matrix is not None:
             self.s_matrix = complex_array(np.array(s_matrix), "s_matrix", (ports, ports))
         if positions is not None:
             self.positions = real_array(np.array(positions), "positions", (ports, 3))
@@ -57,6 +60,22 @@ class PortSet:
         except (TypeError, ValueError) as error:
             raise ValueError(f"provenance must be a dictionary that JSON can store: {error}") from None
 
+    @cached_property
+    def s_matrix(self) -> Complex | None:
+        """(N, N). That of a band is filled in when first asked for; `outgoing` does without it."""
+        return None if self.band is None else np.asarray(self.band.toarray())
+
+    def outgoing(self, currents: Complex) -> Complex | None:
+        """S times `currents` (N,) or (N, K); None if S is unknown."""
+        scattering = _scattering(self)
+        return None if scattering is None else np.asarray(scattering @ currents)
+
+    @property
+    def tiling(self) -> dict[str, Any] | None:
+        """What docs/model-format.md records of a model that was built from a tile; None for any other."""
+        tiling = self.provenance.get("tiling")
+        return tiling if isinstance(tiling, dict) and "focusing_error_db" in tiling else None
+
     @property
     def wavelength(self) -> float:
         """In free space [m]."""
@@ -66,7 +85,6 @@ class PortSet:
 def description(source: PortSet) -> dict[str, Any]:
     """The keyword arguments that give another object the same ports."""
     names = (
-        "s_matrix",
         "positions",
         "centre",
         "ground",
@@ -75,7 +93,30 @@ def description(source: PortSet) -> dict[str, Any]:
         "coupled",
         "provenance",
     )
-    return {name: getattr(source, name) for name in names}
+    return {name: getattr(source, name) for name in names} | {"s_matrix": _scattering(source)}
+
+
+def tile_note(ports: PortSet) -> str:
+    """The mark that every output of a tiled model carries; empty for any other."""
+    if (tiling := ports.tiling) is None:
+        return ""
+    focus, other = (f"{tiling[f'{kind}_error_db']:.0f} dB" for kind in ("focusing", "arbitrary"))
+    if tiling["runs"]:
+        return f"Tiled model, corrected full-wave; before, {focus} at a focus, {other} for any currents."
+    return f"Tiled model: error about {focus} at a focus, {other} for arbitrary currents."
+
+
+def _scattering(source: PortSet) -> Any:
+    return source.s_matrix if source.band is None else source.band
+
+
+def _checked_band(given: Any, ports: int) -> Any:
+    band = given.tocsr().astype(complex)
+    if band.shape != (ports, ports) or not np.isfinite(band.data).all():
+        raise ValueError(
+            f"a sparse s_matrix must be finite and of shape ({ports}, {ports}), not {band.shape}"
+        )
+    return band
 
 
 def _names(given: Sequence[str] | None, ports: int) -> tuple[str, ...]:

@@ -63,7 +63,8 @@ def figures(
         raise ValueError("these currents radiate nothing, so they have no gain")
     (x, y, z), peak = _peak(lambda directions: eirp(far_field(directions)), order)
     incident = incident_power(ports, currents)
-    accepted = 0.0 if ports.s_matrix is None else incident - incident_power(ports, ports.s_matrix @ currents)
+    outgoing = ports.outgoing(currents)
+    accepted = 0.0 if outgoing is None else incident - incident_power(ports, outgoing)
     return Radiation(
         realised_gain_dbi=10 * math.log10(peak / incident),
         directivity_dbi=10 * math.log10(peak / radiated),

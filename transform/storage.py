@@ -98,7 +98,8 @@ def _choose(groups: list[Any], frequency: float | None) -> Any:
 
 
 def _version_needed(ports: PortSet, antenna: Centred | Copies) -> int:
-    return 2 if isinstance(antenna, Copies) or ports.centre.any() or ports.ground is not None else 1
+    is_plain = ports.band is None and ports.ground is None and not ports.centre.any()
+    return 1 if is_plain and isinstance(antenna, Centred) else 2
 
 
 def _write_model(group: Any, ports: PortSet, antenna: Centred | Copies, precision_db: float | None) -> None:
@@ -117,7 +118,12 @@ def _write_model(group: Any, ports: PortSet, antenna: Centred | Copies, precisio
         group.attrs["ground"] = ports.ground
     group["port_names"] = json.dumps(ports.port_names)
     group["provenance"] = json.dumps(ports.provenance)
-    arrays: dict[str, Any] = {"s_matrix": ports.s_matrix, "positions": ports.positions}
+    arrays: dict[str, Any] = {"positions": ports.positions}
+    if ports.band is None:
+        arrays["s_matrix"] = ports.s_matrix
+    else:
+        entries = ports.band.tocoo()
+        arrays |= {"s_entries": entries.data, "s_places": np.stack([entries.row, entries.col])}
     if isinstance(antenna, Copies):
         arrays |= {"centres": antenna.centres, "columns": antenna.columns}
         group.attrs["element_ports"] = element.ports
@@ -170,7 +176,7 @@ def _read_model(group: Any) -> tuple[PortSet, Centred | Copies]:
     ports = PortSet(
         group.attrs["frequency"],
         count,
-        s_matrix=_array(group, "s_matrix", (count, count)) if "s_matrix" in group else None,
+        s_matrix=_read_scattering(group, count),
         positions=_array(group, "positions", (count, 3)) if "positions" in group else None,
         centre=group.attrs.get("centre", (0, 0, 0)),
         ground=group.attrs.get("ground"),
@@ -184,7 +190,7 @@ def _read_model(group: Any) -> tuple[PortSet, Centred | Copies]:
     error_db = real_array(group["error_db"][()], "error_db", ("L",))
     coefficients = _read_coefficients(group, order, columns)
     expansion = Expansion(coefficients, positive(group.attrs["radius"], "radius"), error_db)
-    outline = board_outline(ports.provenance)
+    outline = None if "element_ports" in group.attrs else board_outline(ports.provenance)
     if "outline" in group:
         low, high = _array(group, "outline", (2, 3))
         outline = Outline(low, high, group.attrs["round_outline"])
@@ -193,6 +199,16 @@ def _read_model(group: Any) -> tuple[PortSet, Centred | Copies]:
         return ports, element
     centres = real_array(_array(group, "centres", (count, 3)), "centres", (count, 3))
     return ports, Copies(element, centres, _array(group, "columns", (count,)).astype(np.intp))
+
+
+def _read_scattering(group: Any, ports: int) -> Any:
+    if "s_entries" not in group:
+        return _array(group, "s_matrix", (ports, ports)) if "s_matrix" in group else None
+    from scipy.sparse import coo_array
+
+    count = min(group["s_entries"].size, ports**2)
+    rows, columns = _array(group, "s_places", (2, count))
+    return coo_array((_array(group, "s_entries", (count,)), (rows, columns)), shape=(ports, ports))
 
 
 def _read_coefficients(group: Any, order: int, ports: int) -> Complex:
