@@ -32,9 +32,9 @@ _WEAK_FOCUS = 0.5  # of the level without limits
 _FAR_FROM_ASKED = 0.1
 _EVEN = 1.03  # the strongest part's level over the weakest's
 _TIE_ROUNDS = 6
-# The tie's stiffness over J's other terms, and its most growth in a round. A lattice needs more freedom.
-_FIRST_STIFFNESS, _FIRST_STIFFNESS_ON_A_LATTICE = 100.0, 3.0
-_SLACK = 0.003  # between the tie's own levels, at which it is stiff enough
+# The tie's first stiffness, over J's other terms, and how far it may yield. A stiff one is right at once,
+# but slows a search over phases and leaves a lattice little choice.
+_STIFF, _SOFT = (100.0, 0.003), (1.0, 0.1)
 
 
 @dataclass(frozen=True)
@@ -182,23 +182,23 @@ class Designer:
         limits = self.hardware.limits if limits is None else limits
         if len(parts) == 1 or not self._match_level:
             return self._design(aim, None, limits)
-        first = _FIRST_STIFFNESS_ON_A_LATTICE if self.hardware.feed.bits else _FIRST_STIFFNESS
+        feed = self.hardware.feed
+        first, slack = _SOFT if feed.bits or (feed.phase_only and aim.phase != "stated") else _STIFF
         heaviest = aim.balance.ridge + max(1.0, aim.balance.shadow_weight if focus.has_shadow else 0.0)
         tie = Tie.of(parts.gauges(focus.rows, focus.wanted), first * heaviest * focus.ridge_scale)
         tried: list[tuple[float, _Design]] = []
         for _ in range(_TIE_ROUNDS):
-            design = self._design(aim, tie, limits)
+            design = self._design(aim, tie, limits, tried[-1][1].found.currents if tried else None)
             levels = parts.levels(design.field)[tie.tied]
             tried.append((float(levels.min() / levels.max()), design))
             if levels.max() <= _EVEN * levels.min():
                 return design
-            tighter = min(max(tie.slack(design.found.currents) / _SLACK, 1.0), first)
-            tie = Tie(parts.gauges(focus.rows, design.field), tie.stiffness * tighter)
+            tie = tie.renewed(parts.gauges(focus.rows, design.field), design.found.currents, slack)
         # Where the parts cannot be levelled, a tighter tie only wastes power.
         evenest = max(ratio for ratio, _ in tried)
         return next(design for ratio, design in tried if ratio >= 0.98 * evenest)
 
-    def _design(self, aim: Aim, tie: Tie | None, limits: Limits) -> _Design:
+    def _design(self, aim: Aim, tie: Tie | None, limits: Limits, near: Complex | None = None) -> _Design:
         focus, feed, free = aim.focus, self.hardware.feed, aim.phase == "free"
         if feed == Feed() and not (free or any(self._errors)):
             currents = aim.basis.minimiser(focus, aim.balance, tie)
@@ -208,7 +208,7 @@ class Designer:
                 if fits and gain * self._strength(aim, field) >= self._min_level * (1 - 1e-9):
                     return _Design(aim, Found(currents, True), gain, focus.constant * (1 - focus.fit(field)))
         cost = focus.cost(aim.balance, tie, free, *self._errors)
-        search = Search(cost, feed, lambda currents: self._strength(aim, focus.rows @ currents))
+        search = Search(cost, feed, lambda currents: self._strength(aim, focus.rows @ currents), near)
         gain = self._gain(aim, search.unlimited.currents)
         unlimited = gain * search.level(search.unlimited.currents)
         if self._spend and self.hardware.norm:

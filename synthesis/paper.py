@@ -76,7 +76,7 @@ def osrlsm(
     split = Split(z, target, alpha, reference_impedance)
     with threads_for(split.z.shape[1]):
         eps4 = _eps4(split)
-        currents, converged, _ = optimise_phases(eps4.cost, eps4.start(), tolerance=1e-8)
+        currents, converged, _ = optimise_phases(eps4.cost, eps4.start())
         metrics = split.metrics(currents)
     if not converged:
         warn_unconverged("osrlsm")

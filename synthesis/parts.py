@@ -13,6 +13,7 @@ Labels = NDArray[np.intp]
 
 MOST_PARTS = 32  # that are guessed, or weighed singly in choosing the defaults; any number can be tied
 _NEIGHBOURS = 0.8  # the correlation of two rows of z above which their samples share a focal spot
+_MOST_TIGHTENING = 100.0  # in one round
 _UNREACHED = 1e-12  # of the power that the array can send to the best-placed part
 
 
@@ -85,10 +86,15 @@ class Tie:
         gauges = self.gauges[self.tied]
         return np.asarray(np.sqrt(self.stiffness) * (gauges - gauges.mean(axis=0)))
 
-    def slack(self, currents: Complex) -> float:
-        """How far the gauges are from agreeing, as a fraction of their mean."""
-        levels = self.gauges[self.tied] @ currents
-        return float(np.abs(levels - levels.mean()).max() / (np.abs(levels).mean() or 1.0))
+    def renewed(self, gauges: Complex, currents: Complex, slack: float) -> "Tie":
+        """The next tie, on fresh `gauges`, once this one has given `currents`.
+
+        It is tightened until it yields by `slack` at most, and offset by what it will still yield.
+        """
+        readings = np.abs(self.gauges @ currents)
+        yielded = np.where(self.tied, readings / (readings[self.tied].mean() or 1.0), 1.0)
+        tighter = min(max(float(np.abs(yielded - 1).max()) / slack, 1.0), _MOST_TIGHTENING)
+        return Tie(gauges * (1 + (yielded[:, None] - 1) / tighter), self.stiffness * tighter)
 
 
 def reached(reach: Real) -> NDArray[np.bool_]:

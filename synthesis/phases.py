@@ -13,9 +13,7 @@ from .linear import direction, one_thread
 MAX_ITERATIONS = 5000
 
 
-def optimise_phases(
-    cost: Cost, start: Complex, *, ceiling: float = math.inf, tolerance: float = 1e-10
-) -> Found:
+def optimise_phases(cost: Cost, start: Complex, *, ceiling: float = math.inf) -> Found:
     """L-BFGS from the phases of `start`, with the best amplitude up to `ceiling` found at each step."""
 
     def best_amplitude(quadratic: float, linear: float) -> float:
@@ -34,7 +32,7 @@ def optimise_phases(
     quadratic, linear = cost.terms(first)
     scale = len(start) / (best_amplitude(quadratic, linear) * linear or cost.constant)
     stride = _strides(cost, first, best_amplitude(quadratic, linear))
-    options = {"maxiter": MAX_ITERATIONS, "ftol": tolerance, "gtol": 1e-9}
+    options = {"maxiter": MAX_ITERATIONS, "ftol": 1e-8, "gtol": 1e-9}
     with one_thread():
         turns = np.angle(first) / stride
         result = scipy.optimize.minimize(cost_and_slope, turns, jac=True, method="L-BFGS-B", options=options)

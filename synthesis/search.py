@@ -24,11 +24,16 @@ _SPENDING_STEPS = 10
 
 
 class Search:
-    """The minima of one cost on one feed network, with and without limits. `level` rates a focus."""
+    """The minima of one cost on one feed network, with and without limits. `level` rates a focus.
 
-    def __init__(self, cost: Cost, feed: Feed, level: Callable[[Complex], float]) -> None:
+    `near` is the result for a cost much like this one. A search over phases then starts from it alone.
+    """
+
+    def __init__(
+        self, cost: Cost, feed: Feed, level: Callable[[Complex], float], near: Complex | None = None
+    ) -> None:
         self.cost, self.feed, self.level = cost, feed, level
-        self._smooth = self._aligned(self._continuous())
+        self._smooth = self._aligned(self._continuous(near))
         self.unlimited = self._quantised(Limits(), self._smooth)
         self._latest = self._smooth  # where the next search within limits starts
 
@@ -96,8 +101,10 @@ class Search:
         turn = np.exp(-1j * np.angle(np.vdot(self.cost.pull, found.currents)))
         return found._replace(currents=turn * found.currents)
 
-    def _continuous(self) -> Found:
+    def _continuous(self, near: Complex | None) -> Found:
         cost = self.cost
+        if self.feed.phase_only and near is not None:
+            return optimise_phases(cost, near)
         starts = [cost.form.solve(cost.pull)]
         if not self.feed.phase_only:
             return optimise_magnitudes(cost) if isinstance(cost, MagnitudeCost) else Found(starts[0], True)
