@@ -72,3 +72,16 @@ def test_the_warning_comes_about_where_the_echo_matters(tmp_path, models):
     assert error_at(0.6) < -25  # half a decibel
     with pytest.warns(AccuracyWarning, match="receiver1 is so close to panel1"):
         assert error_at(0.4) > -25
+
+
+@pytest.mark.parametrize("ground", GROUNDS)
+@pytest.mark.parametrize("height", [0.1, 0.4])
+def test_a_floor_that_detunes_a_dipole_shows_in_the_estimate(tmp_path, models, ground, height):
+    (material, card), panel = GROUNDS[ground], Panel(models[1], [0, 0, height])
+    site, points = Site([panel], [Wall([0, 0, 0], [0, 0, 1], material)]), plane([2, 1, 4], 8, 8, 4)
+    error = error_db(
+        nec.near_fields(tmp_path, nec.in_site(panel, ONE), points, card), site.field_tensor(points)
+    )
+    estimate = 10 * np.log10(np.mean(10 ** (site.estimated_error_db(points) / 10)))
+    print(f"{ground}, {height}: {error:.1f} dB, estimated {estimate:.1f} dB")
+    assert -5 < estimate - error < 10
