@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import nearfocus
-from support.workflow_models import BROADSIDE, WAVELENGTH, huygens_field, huygens_model
+from nearfocus.workflow.design.design import design
+from support.workflow_models import BROADSIDE, WAVELENGTH, huygens_field, huygens_model, small_model
 from support.workflow_studies import (
     ON_MODEL,
     SPOT,
@@ -165,3 +166,23 @@ def test_a_measured_channel_stands_in_for_a_model(tmp_path):
 def test_bad_input_names_its_key(tmp_path, text, message):
     with pytest.raises(ValueError, match=f"(?i)study.toml: {message}"):
         study_of(tmp_path, text)
+
+
+def test_the_search_holds_among_reflecting_walls(tmp_path):
+    scene = (
+        "reflections = 2\n"
+        + ON_MODEL
+        + '[[panel]]\nposition = ["3 wl", "3 wl", "5 wl"]\nfacing = [0, 0, -1]\n'
+        '[room]\nsize = ["6 wl", "6 wl", "5.5 wl"]\nmaterial = "concrete"\n'
+        '[[receiver]]\nposition = ["4.5 wl", "3 wl", "1.5 wl"]\nantenna = "short dipole"\n'
+        '[exposure]\nlimit = "4 W/m2"\nbelow = "2 wl"\n'
+    )
+    made = design(study_of(tmp_path, scene + WATT), small_model())
+    points = WAVELENGTH * np.mgrid[2:6:25j, 1.5:4.5:19j, 0:2:13j].reshape(3, -1).T
+    site = made.problem.source
+    fields = (
+        site.electric_field(points, made.currents),
+        IMPEDANCE * site.magnetic_field(points, made.currents),
+    )
+    highest = sum(np.sum(np.abs(field) ** 2, axis=1) for field in fields).max() / (4 * IMPEDANCE)
+    assert 0.995 * highest < made.exposure.peak < 1.05 * highest

@@ -2,7 +2,7 @@
 
 The density is (|E|^2 + Z0^2 |H|^2) / (4 Z0): exact for a plane wave, and never under |E x H| / 2.
 The direct field is sampled round each panel. From its strongest and its farthest samples, and from the foci,
-a local search climbs the whole field.
+a local search climbs the field with one bounce, and at last with all.
 """
 
 import math
@@ -11,8 +11,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
-from nearfocus.arrays import Complex, Mask, Real
+from nearfocus.arrays import Complex, Real
 from nearfocus.propagation import Panel, Site
 from nearfocus.propagation.internal import exposure_limit
 from nearfocus.transform import AccuracyWarning
@@ -25,10 +26,14 @@ from .problem import Problem
 DEFAULT_STANDARD = "ICNIRP public"
 _MOST_SAMPLES = 60_000
 _MOST_WITH_WALLS = 3_000  # of those, at which the reflections are added
-_SEEDS = 12
-_ROUNDS = 24
+_MOST_FOCI = 200
+_SEEDS, _ROUNDS = 12, 24
+_FINAL_SEEDS, _FINAL_ROUNDS = 4, 12  # with every bounce, which costs ten times as much
 _MOVES = np.vstack([np.zeros(3), np.eye(3), -np.eye(3)])  # away from the antennas, and to either side
 _TILT = 0.02  # of equally far places the search prefers the stronger, by this power of the field
+_DROP = 8  # and under the limit it falls by this power
+
+Score = Callable[[Site, Real], Real]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -81,65 +86,84 @@ def find_exposure(
     site: Site, currents: Complex, limit: Limit, foci: Real, distance: float, below: float
 ) -> Exposure:
     """People are `distance` or more from every antenna, and under z = `below`. `foci` are (F, 3); all [m]."""
+    free_space, step = site.without_walls(), site.wavelength / 2
+    one_bounce = Site(site.panels, site.walls, 1) if site.walls and site.reflections > 1 else site
 
-    def is_open(points: Real) -> Mask:
-        apart = distance_to_antennas(site, points) >= distance
-        return np.asarray(apart & (site.clearance(points) >= 0) & (points[:, 2] <= below))
-
-    def strength(points: Real, source: Site = site) -> Real:
-        found, where = np.zeros(len(points)), is_open(points)
+    def excess(source: Site, points: Real) -> Real:
+        """The field over its limit; zero where no people are."""
+        found = np.zeros(len(points))
+        where = (distance_to_antennas(site, points) >= distance) & (points[:, 2] <= below)
+        where[where] = site.clearance(points[where]) >= 0
         with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
-            found[where] = field_strength(source, points[where], currents, with_h=True)
+            found[where] = field_strength(source, points[where], currents, with_h=True) / limit.field
         return found
 
-    def reach(points: Real) -> Real:
-        excess = strength(points) / limit.field
-        return np.where(excess > 1, distance_to_antennas(site, points) * excess**_TILT, 0)
+    def reach(source: Site, points: Real) -> Real:
+        return _reach(site, points, excess(source, points))
+
+    def highest(score: Score, points: Real, scores: Real, step: float) -> Real:
+        seeds = _climb(one_bounce, score, _seeds(points, scores, step), step, _ROUNDS)
+        if one_bounce is not site:
+            seeds = _climb(site, score, seeds[:_FINAL_SEEDS], step / 2, _FINAL_ROUNDS)
+        return seeds[:1]
 
     points = _samples(site, currents, limit, foci, distance)
-    free_space = site.without_walls()
     lacking = -free_space.clearance(points)  # a model with no outline refuses its whole sphere
-    unknown = points[lacking > 0], lacking[lacking > 0]
-    nearest = float(np.max(distance_to_antennas(site, unknown[0]) + unknown[1], initial=distance))
-    fields = strength(points, free_space)
+    unknown = distance_to_antennas(site, points[lacking > 0]) + lacking[lacking > 0]
+    nearest = float(unknown.max(initial=distance))
+    levels = excess(free_space, points)
     if site.walls:
-        strongest = np.argsort(-fields)
-        relevant = strongest[: max(np.count_nonzero(fields > limit.field / 2), _MOST_WITH_WALLS)]
-        others = relevant[_MOST_WITH_WALLS // 2 :]
-        kept = [*relevant[: _MOST_WITH_WALLS // 2], *others[:: 1 + 2 * len(others) // _MOST_WITH_WALLS]]
-        points = points[kept]
-        fields = strength(points)
-    foci = foci[:: 1 + len(foci) // 200]
-    points, fields = np.vstack([points, foci]), np.concatenate([fields, strength(foci)])
-    if not fields.any():
-        raise ValueError("no place is left for people: check `distance` and `below`")
-    place, peak = _climb(site, strength, points, fields, site.wavelength / 2)
-    safe = 0.0
-    if peak > limit.field:
-        points, fields = np.vstack([points, place]), np.append(fields, peak)
-        reaches = np.where(fields > limit.field, distance_to_antennas(site, points), 0)
-        farthest, _ = _climb(site, reach, points, reaches, max(site.wavelength / 2, 0.08 * reaches.max()))
-        left = min(strength(farthest[None])[0] / limit.field, 1.1)  # the excess there, which falls as 1 / r
-        safe = float(max(reaches.max(), left * distance_to_antennas(site, farthest[None])[0]))
-    return Exposure(power_density(peak), place, power_density(limit.field), safe, nearest, limit.standard)
+        points = points[_worth_reflecting(levels)]
+        levels = excess(one_bounce, points)
+    foci = foci[:: 1 + len(foci) // _MOST_FOCI]
+    points, levels = np.vstack([points, foci]), np.append(levels, excess(site, foci))
+    if not levels.any():
+        raise ValueError("no place is left for people: check `distance` and `below` under [exposure]")
+
+    places = np.vstack([highest(excess, points, levels, step), points[levels.argmax()]])
+    peaks = excess(site, places)
+    place, peak, safe = places[peaks.argmax()], float(peaks.max()), 0.0
+    if peak > 1:
+        points, levels = np.vstack([points, place]), np.append(levels, peak)
+        reaches = _reach(site, points, levels)
+        ends = np.vstack([highest(reach, points, reaches, max(step, 0.08 * reaches.max())), place])
+        left = np.clip(excess(site, ends), 1, 1.1)  # what is still over the limit there falls as 1 / r
+        safe = float(np.max(left * distance_to_antennas(site, ends)))
+    density = power_density(limit.field)
+    return Exposure(peak**2 * density, place, density, safe, nearest, limit.standard)
 
 
-def _climb(
-    site: Site, score: Callable[[Real], Real], points: Real, scores: Real, step: float
-) -> tuple[Real, float]:
-    """The best place and score of pattern searches from the best `points` that lie two steps apart."""
+def _reach(site: Site, points: Real, excess: Real) -> Real:
+    """A score that is highest at the farthest place over the limit, and leads there from either side."""
+    return np.asarray(distance_to_antennas(site, points) * excess ** np.where(excess > 1, _TILT, _DROP))
+
+
+def _worth_reflecting(direct: Real) -> NDArray[np.intp]:
+    """The strongest samples, and some of those that an echo could take over the limit."""
+    ranked, half = np.argsort(-direct), _MOST_WITH_WALLS // 2
+    others = ranked[half : max(np.count_nonzero(direct > 0.5), _MOST_WITH_WALLS)]
+    return np.append(ranked[:half], others[:: 1 + len(others) // half])
+
+
+def _seeds(points: Real, scores: Real, step: float) -> Real:
+    """The best `points` that lie two steps apart."""
     seeds, scores = list[Real](), scores.copy()
     while len(seeds) < _SEEDS and scores.max() > 0:
         seeds.append(points[scores.argmax()])
         scores[np.linalg.norm(points - seeds[-1], axis=1) < 2 * step] = 0
-    best, steps = np.array(seeds), np.full((len(seeds), 3), step / 2)
-    for _ in range(_ROUNDS):
-        tried = best[:, None] + (steps[:, None] * _MOVES) @ _frames(site, best)
-        found = score(tried.reshape(-1, 3)).reshape(tried.shape[:2])
-        best = tried[np.arange(len(best)), found.argmax(axis=1)]
+    return np.array(seeds)
+
+
+def _climb(site: Site, score: Score, places: Real, step: float, rounds: int) -> Real:
+    """Where pattern searches from `places` (K, 3) end, the best first."""
+    steps = np.full(places.shape, step / 2)
+    for _ in range(rounds):
+        tried = places[:, None] + (steps[:, None] * _MOVES) @ _frames(site, places)
+        found = score(site, tried.reshape(-1, 3)).reshape(tried.shape[:2])
+        places = tried[np.arange(len(places)), found.argmax(axis=1)]
         gains = np.maximum(found[:, 1:4], found[:, 4:]) > found[:, :1]
         steps = np.minimum(np.where(gains, 1.5, 0.6) * steps, step)
-    return best[found.max(axis=1).argmax()], float(found.max())
+    return np.asarray(places[np.argsort(-found.max(axis=1))])
 
 
 def _frames(site: Site, points: Real) -> Real:

@@ -14,7 +14,7 @@ from nearfocus.transform.internal import FieldSource
 from nearfocus.workflow.study.regions import Region
 
 TOLERANCE_DB = 0.1
-_REFINE_PAST_DB = 0.02
+_REFINE_PAST = 10 ** (0.02 / 20)  # of a limit
 _MOST_REFINEMENTS = 5
 _MOST_ADDED = 500  # samples a region gains in one refinement
 
@@ -74,24 +74,26 @@ def solve_within(
 ) -> tuple[AnySolution, list[RegionPeak]]:
     """Give `solver` each region once its limit is passed, and more samples where the field peaks between."""
     rows: dict[Region, Complex] = {}
+    limits, last_peaks = {region: region.limit for region in regions}, dict.fromkeys(regions, np.inf)
     for _ in range(_MOST_REFINEMENTS + len(regions) + 1):
-        limits = [
-            synthesis.KeepOut(rows[each], each.limit, name=each.name) for each in regions if each in rows
-        ]
+        given = [synthesis.KeepOut(rows[each], limits[each], name=each.name) for each in regions if each in rows]
         with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
-            solution = solver(limits)
+            solution = solver(given)
         fields = {region: _strength_in(source, region, solution.currents) for region in regions}
-        excess = {each: field / each.limit - 10 ** (_REFINE_PAST_DB / 20) for each, field in fields.items()}
-        passed = [region for region in regions if excess[region].max() > 0]
+        passed = [each for each in regions if fields[each].max() > _REFINE_PAST * each.limit]
         if not passed:
             break
         for region in passed:
-            if region in rows:
-                worst = np.argsort(excess[region])[-_MOST_ADDED:]
-                added = region.fine_points[worst[excess[region][worst] > 0]]
-                rows[region] = np.vstack([rows[region], _rows(source, added, with_h=region.is_density)])
-            else:
+            field, peak = fields[region], float(fields[region].max())
+            if region not in rows:
                 rows[region] = _rows(source, region.points, with_h=region.is_density)
+                continue
+            worst = np.argsort(field)[-_MOST_ADDED:]
+            added = region.fine_points[worst[field[worst] > _REFINE_PAST * region.limit]]
+            rows[region] = np.vstack([rows[region], _rows(source, added, with_h=region.is_density)])
+            if peak - region.limit > (last_peaks[region] - region.limit) / 2:
+                limits[region] *= region.limit / peak  # among walls, rows and fields differ by a little
+            last_peaks[region] = peak
     for warning in caught:
         warnings.warn(warning.message, stacklevel=2)
     return solution, [RegionPeak(region, float(field.max())) for region, field in fields.items()]

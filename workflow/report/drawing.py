@@ -101,7 +101,7 @@ class Sheet:
         for axes in self.panels:
             axes.xaxis.set_label_coords(0.5, 0, self._moved(axes, 0, -0.28))
             axes.yaxis.set_label_coords(0, 0.5, self._moved(axes, -0.48, 0))
-            axes.locator_params(nbins=6)
+            axes.locator_params(nbins=min(6, round(2.2 * min(widths))))
         if look.note:
             self.figure.text(0.5, 1 - 0.08 / size[1], look.note, ha="center", va="top", color=ORANGE)
 

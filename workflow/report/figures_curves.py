@@ -9,6 +9,7 @@ from nearfocus.workflow.design.design import Design
 from nearfocus.workflow.design.robustness import Sweep
 
 from .drawing import BLUE, GREEN, LABELS, ORANGE, PURPLE, Look, Picture, inner, sheet
+from matplotlib.ticker import LogLocator
 
 _COLOURS = (BLUE, ORANGE, GREEN, PURPLE)
 _MARKERS = "osD^"
@@ -90,6 +91,7 @@ def trade_off_figure(design: Design, look: Look) -> Picture | None:
         if curves.incident_power.max() > 20 * curves.incident_power.min():
             panels[0].set_yscale("log")
             panels[0].yaxis.set_major_formatter("{x:g}")
+            panels[0].yaxis.set_major_locator(LogLocator(subs=(1, 3)))
             panels[0].minorticks_off()
         panels[1].legend(loc="upper left", bbox_to_anchor=(1, 1))
         weights = curves.shadow_weights
