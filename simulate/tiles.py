@@ -39,7 +39,7 @@ _SPARE_DEGREES = 4  # past those that reach the nearest neighbours
 # The error at a focus in these directions, over the tile's spread; set by benchmarks/tile_limits.py.
 _THETA_DEG = (0, 30, 60, 90, 120)
 _FOCUSING_DB = (-15, -10, 2, 5, math.inf)
-_FOCUS_ON_RIM_DB = -8  # of the rim's error, what is left at a focus
+_FOCUS_ON_RIM_DB = -6  # of the rim's error, what is left at a focus
 
 
 def tile_of(array: PatchArray) -> PatchArray:

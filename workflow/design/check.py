@@ -10,6 +10,7 @@ import numpy as np
 
 from nearfocus.arrays import Complex
 from nearfocus.synthesis import evaluate
+from nearfocus.workflow.study.study import Study
 
 from .problem import Problem
 
@@ -20,7 +21,7 @@ NUMBERS = ("error_db", "aligned_error_db", "phase_deg", "dispersion_phase_deg")
 
 @dataclass(frozen=True, eq=False)
 class Check:
-    """Predicted and probed fields (O,) [V/m], and the currents (N,) [A] asked for and realised."""
+    """Predicted and full-wave fields (O,) [V/m], and the currents (N,) [A] asked for and realised."""
 
     setup: str  # digest of the geometry, mesh, samples and polarisation
     predicted: Complex
@@ -33,6 +34,15 @@ class Check:
     phase_deg: float
     dispersion_phase_deg: float
     panel: str | None = None  # the one that was run alone in free space, where the site has more
+    method: str = "probes"  # or "box": the run's far field, carried to the samples by the transform
+    runs: int = 1  # with those that corrected the design before
+
+    def passes(self, study: Study) -> bool:
+        tolerance = study.settings.verification
+        return (
+            self.error_db <= tolerance.max_error_db
+            and self.aligned_error_db <= tolerance.max_aligned_error_db
+        )
 
     @property
     def realised_over_asked(self) -> Complex:
@@ -44,8 +54,9 @@ class Check:
         """The entry of summary.json, judged by the study's tolerances."""
         tolerance, ratio = problem.study.settings.verification, self.realised_over_asked
         return {
-            "passed": self.error_db <= tolerance.max_error_db
-            and self.aligned_error_db <= tolerance.max_aligned_error_db,
+            "passed": self.passes(problem.study),
+            "method": self.method,
+            "runs": self.runs,
             **{name: getattr(self, name) for name in NUMBERS},
             "max_error_db": tolerance.max_error_db,
             "max_aligned_error_db": tolerance.max_aligned_error_db,
@@ -82,9 +93,8 @@ def read_check(path: Path) -> Check | None:
             measured: dict[str, Any] = {name: float(stored[name]) for name in NUMBERS}
             for name in ARRAYS:
                 measured[name] = np.array(stored[name]["real"]) + 1j * np.array(stored[name]["imag"])
-            return Check(
-                stored["setup"], currents_used=stored["currents_used"], panel=stored.get("panel"), **measured
-            )
+            measured |= {name: stored[name] for name in ("panel", "method", "runs") if name in stored}
+            return Check(stored["setup"], currents_used=stored["currents_used"], **measured)
     except (OSError, ValueError, KeyError, TypeError):
         return None
     raise ValueError(

@@ -16,15 +16,21 @@ from .names import numbered
 
 def verification_figures(design: Design, check: Check, look: Look) -> Iterator[Picture]:
     """Predicted beside probed with their difference, on each target; then the currents realised."""
-    problem = design.problem
+    problem, found = design.problem, "Probed" if check.method == "probes" else "Whole-board"
+    label = "Probed in openEMS" if check.method == "probes" else "Whole-board run"
     top = ceiling_db(decibels(check.predicted), decibels(check.probed))
     for number, (target, rows) in enumerate(problem.by_target, 1):
         predicted, probed = check.predicted[rows], check.probed[rows]
         name = numbered("verification", number)
-        caption = f"Predicted and probed field {where(problem, target)}, and their complex difference."
+        caption = (
+            f"Predicted and {found.lower()} field {where(problem, target)}, and their complex difference."
+        )
         caption += "" if check.panel is None else f" This is the panel {check.panel} alone, in free space."
         if target.plane is None:
-            series = [("predicted", predicted, "o", BLUE), ("probed in openEMS", probed, "x", ORANGE)]
+            series = [
+                ("predicted", predicted, "o", BLUE),
+                (label[0].lower() + label[1:], probed, "x", ORANGE),
+            ]
             series.append(("difference", predicted - probed, "v", GREY))
             with sheet(look, [7.2], [2.8]) as page:
                 draw_samples(page.panels[0], problem.field_label, top, series)
@@ -32,7 +38,7 @@ def verification_figures(design: Design, check: Check, look: Look) -> Iterator[P
             continue
         fields = {
             "Predicted": predicted,
-            "Probed in openEMS": probed,
+            label: probed,
             "Difference, nothing fitted": predicted - probed,
             "Common phase removed": predicted * np.exp(1j * np.radians(check.phase_deg)) - probed,
         }
