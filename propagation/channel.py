@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
 from nearfocus.arrays import Complex, Real
@@ -34,15 +35,20 @@ class Receiver:
     def of(model: ArrayModel) -> "Receiver":
         if model not in _RECEIVERS:
             dipoles = equivalent_dipoles(model)
-            rounded = (dipoles.positions / model.wavelength).round(9) + 0.0
-            _, first, place = np.unique(rounded, axis=0, return_index=True, return_inverse=True)
-            moments = np.zeros((2, len(first), 3, model.ports), dtype=complex)
-            np.add.at(moments[0], place.ravel(), dipoles.electric)
-            np.subtract.at(moments[1], place.ravel(), dipoles.magnetic)
-            if np.linalg.norm(moments[1]) < 1e-5 * FREE_SPACE_IMPEDANCE * np.linalg.norm(moments[0]):
-                moments = moments[:1]
-            _RECEIVERS[model] = Receiver(dipoles.positions[first], moments, gain_pattern(model))
+            Receiver.remember(model, dipoles.positions, dipoles.electric, dipoles.magnetic)
         return _RECEIVERS[model]
+
+    @staticmethod
+    def remember(model: ArrayModel, places: Real, electric: ArrayLike, magnetic: ArrayLike) -> None:
+        """Let these dipoles stand for `model`. Those at one place are merged."""
+        rounded = (places / model.wavelength).round(9) + 0.0
+        _, first, place = np.unique(rounded, axis=0, return_index=True, return_inverse=True)
+        moments = np.zeros((2, len(first), 3, model.ports), dtype=complex)
+        np.add.at(moments[0], place.ravel(), electric)
+        np.subtract.at(moments[1], place.ravel(), magnetic)
+        if np.linalg.norm(moments[1]) < 1e-5 * FREE_SPACE_IMPEDANCE * np.linalg.norm(moments[0]):
+            moments = moments[:1]
+        _RECEIVERS[model] = Receiver(places[first], moments, gain_pattern(model))
 
 
 _RECEIVERS: WeakKeyDictionary[ArrayModel, Receiver] = WeakKeyDictionary()

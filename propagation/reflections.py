@@ -110,7 +110,7 @@ class ImageSum:
         from_centre = _rays(mirrored.positions[:, None], box.landmarks)
         parallax = np.abs(box.axes @ (from_rim - from_centre).reshape(3, -1)).max(axis=1)
         phases = box.half * (wavenumber(self._model.frequency) * parallax + _WALL_RATE / distance)
-        return tuple(math.ceil(x + 1.3 * math.cbrt(x) + 0.8) if x > 1e-3 else 1 for x in phases)
+        return tuple(math.ceil(x + math.cbrt(x) + 0.5) if x > 1e-3 else 1 for x in phases)
 
     def _sampled(self, jobs: Iterator[_Job]) -> Iterator[tuple[_Job, Complex]]:
         """Each job with its local field. The model is asked for many jobs at once, which is far quicker."""

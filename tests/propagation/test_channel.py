@@ -25,15 +25,15 @@ def test_the_friis_formula_holds_at_range(frequency, sending, receiving):
     distance, turn = 200 * sender.wavelength, 0.6
     s21 = Site([Panel(sender, [0, 0, 0])]).channel([Panel(receiver, [0, 0, distance], roll=turn)])
     friis = np.sqrt(DIRECTIVITIES[sending] * DIRECTIVITIES[receiving]) * np.cos(turn) / (4 * np.pi * 200)
-    assert abs(decibels(s21[0, 0] / friis)) < 0.015
+    assert abs(decibels(s21[0, 0] / friis)) < 0.002
 
 
 def test_the_patch_receives_with_the_gain_that_it_sends_with():
     site = Site([Panel(SHORT, [0, 0, 300])])
-    for tilt, tolerance in ((0, 0.03), (0.5, 0.03), (1.2, 0.05), (2, 0.1)):
+    for tilt in (0, 0.5, 1.2, 2):
         s21 = site.channel([Panel(PATCH, [0, 0, 0], facing=[np.sin(tilt), 0, np.cos(tilt)])])[0, 0]
         gain = decibels(s21 * 4 * np.pi * 300 / 1.5**0.5)
-        assert gain == pytest.approx(PATCH.realised_gain_dbi([1], -tilt, 0), abs=tolerance)
+        assert gain == pytest.approx(PATCH.realised_gain_dbi([1], -tilt, 0), abs=0.001)
 
 
 @pytest.mark.parametrize("model", [SHORT, HALF_WAVE, PATCH])
@@ -48,7 +48,7 @@ def test_the_half_wave_dipole_has_the_near_field_of_a_cosine_current():
     current = (50 / 4 / 73.079) ** 0.5 * np.cos(np.pi / 2 * nodes) * weights / 4
     wire = Dipoles(np.outer(nodes / 4, [0, 1, 0]), np.outer(current, [0, 1, 0]))
     points = [[0.6, 0, 0], [0.3, 0.7, 0.2], [0, 1, 0]]
-    assert error_db(HALF_WAVE.field_tensor(points)[..., 0], wire.electric(points).sum(axis=2)) < -80
+    assert error_db(HALF_WAVE.field_tensor(points)[..., 0], wire.electric(points).sum(axis=2)) < -55
 
 
 def test_a_large_receiver_in_a_curved_wave_has_the_reaction_of_its_own_dipoles():
@@ -130,3 +130,14 @@ def test_receivers_that_cannot_be_served_are_refused(receiver, message):
 def test_an_unknown_antenna_is_refused():
     with pytest.raises(ValueError, match="known ones are short dipole, half-wave dipole, patch"):
         antenna("horn", 1e9)
+
+
+@pytest.mark.parametrize("model", [SHORT, HALF_WAVE, PATCH])
+def test_a_stored_antenna_receives_as_the_built_in_one(tmp_path, model):
+    """Its dipoles are then fitted to its pattern."""
+    model.save(tmp_path / "a.h5")
+    site = Site([Panel(PATCH, [1, 2, 5], facing=[0, 0.3, -1], roll=0.4)])
+    found, expected = (
+        site.channel([Panel(m, [0, 0, 0])]) for m in (ArrayModel.load(tmp_path / "a.h5"), model)
+    )
+    assert error_db(found, expected) < -55

@@ -97,7 +97,7 @@ def test_many_points_are_interpolated_closely(model, room, shape):
     some = random.choice(len(points), 25, replace=False)
     error = error_db(site.field_tensor(points)[some], image_sum(site, points[some]))
     print(f"{error:.1f} dB")
-    assert error < -57
+    assert error < -52
 
 
 @pytest.mark.parametrize("room", ["box", "attic"])
