@@ -30,7 +30,7 @@ def write_patterns(folder: PathLike, model: ArrayModel, *, format: str = "ffd") 
         raise ValueError(f'format must be "ffd" or "sph", not {format!r}')
     home, patterns = Path(folder), model.patterns()
     current = math.sqrt(8 * _INCIDENT_POWER / model.reference_impedance)
-    stem = "port" if model.coupled else "uncoupled_port"
+    stem = "uncoupled_port" if not model.coupled else "tiled_port" if model.tiling else "port"
     paths = [home / f"{stem}_{n + 1:0{len(str(model.ports))}}.{format}" for n in range(model.ports)]
     index = home / "index.xml"
     index.unlink(missing_ok=True)  # an interrupted export must not pass for a whole one

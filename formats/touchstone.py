@@ -11,6 +11,7 @@ import numpy as np
 
 from nearfocus.files import PathLike, replacing
 from nearfocus.transform import ArrayModel
+from nearfocus.transform.internal import tile_note
 
 from .blocks import gigahertz
 from .lines import Lines
@@ -71,12 +72,17 @@ def write_touchstone(path: PathLike, models: ArrayModel | Iterable[ArrayModel]) 
         raise ValueError("the models of one Touchstone file must share their ports and reference impedance")
     if Path(path).suffix.lower() != f".s{first.ports}p":
         raise ValueError(f"{path}: a Touchstone file of {first.ports} ports must end in .s{first.ports}p")
+    marks = (
+        " Written by nearfocus",
+        "" if first.coupled else "uncoupled: no mutual coupling",
+        tile_note(first),
+    )
     network = skrf.Network(
         frequency=skrf.Frequency.from_f([model.frequency for model in sweep], unit="Hz"),
         s=np.array(matrices),
         z0=first.reference_impedance,
         name="array",
-        comments=" Written by nearfocus" + ("" if first.coupled else "; uncoupled: no mutual coupling"),
+        comments="; ".join(filter(None, marks)),
     )
     network.port_names = [re.sub(r"[\x00-\x1f]", " ", name) for name in first.port_names]
     with replacing(path) as scratch:

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from nearfocus.arrays import Real, positive, real_array
 from nearfocus.files import PathLike, replacing
-from nearfocus.transform.internal import FieldSource
+from nearfocus.transform.internal import FieldSource, tile_note
 
 MAX_POINTS = 20_000_000
 _BLOCK_POINTS = 2**18
@@ -38,11 +38,11 @@ def write_vtk(
     shape = sizes.astype(int)
     spacing = np.where(shape > 1, (high - low) / np.maximum(shape - 1, 1), 1.0)
     arrays = _sample(model, currents, low, spacing, tuple(shape))
-    count = math.prod(shape)
+    count, note = math.prod(shape), tile_note(model)
     header = (
         "# vtk DataFile Version 3.0\n"
         f"nearfocus, {model.frequency:.9g} Hz, SI units, peak phasors, exp(+jwt)"
-        f"{'' if model.coupled else ', uncoupled: no mutual coupling'}\n"
+        f"{'' if model.coupled else ', uncoupled: no mutual coupling'}{note and '. '}{note}\n"
         f"BINARY\nDATASET STRUCTURED_POINTS\nDIMENSIONS {' '.join(map(str, shape))}\n"
         f"ORIGIN {' '.join(map(str, low))}\nSPACING {' '.join(map(str, spacing))}\n"
         f"POINT_DATA {count}\nFIELD fields {len(arrays)}\n"

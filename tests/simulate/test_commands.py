@@ -29,7 +29,9 @@ def test_a_job_too_large_for_memory_is_refused(no_solver, study, out, capsys, op
 
 
 def test_a_verification_too_large_for_memory_is_refused_before_the_campaign(no_solver, study, out, capsys):
-    study.write_text(ROW_STUDY.replace("1.2 wavelengths", "700 wavelengths"))
+    study.write_text(
+        ROW_STUDY.replace("1.2 wavelengths", "700 wavelengths") + '[verification]\nmethod = "probes"'
+    )
     assert main(["run", str(study), "-o", str(out)]) == 2
     assert "GB of memory" in capsys.readouterr().err
 

@@ -27,6 +27,7 @@ from .maps import FieldMap
 from .methods import Result
 from .problem import Problem, pose
 from .robustness import Robustness, sweep_errors
+from .tiling import tile_doubts
 from .views import cut_through, point_of_interest
 
 if TYPE_CHECKING:
@@ -180,10 +181,10 @@ class Design:
     @property
     def active_reflection(self) -> Complex | None:
         """(N,); NaN at ports that are off. None without an S-matrix, and for several streams."""
-        s_matrix = self.problem.ports.s_matrix
-        if s_matrix is None or self.currents.ndim == 2:
+        sent = self.currents
+        if sent.ndim == 2 or (outgoing := self.problem.ports.outgoing(sent)) is None:
             return None
-        return synthesis.active_reflection(s_matrix, self.currents)
+        return np.asarray(np.divide(outgoing, sent, out=np.full_like(sent, np.nan), where=sent != 0))
 
     @property
     def incident_powers(self) -> Real:
@@ -195,28 +196,35 @@ class Design:
     def accepted_power(self) -> float | None:
         """[W]; None without an S-matrix."""
         ports = self.problem.ports
-        if ports.s_matrix is None:
+        if (outgoing := ports.outgoing(self.currents.T)) is None:
             return None
-        returned = ports.reference_impedance * np.linalg.norm(ports.s_matrix @ self.currents.T) ** 2 / 8
+        returned = ports.reference_impedance * np.linalg.norm(outgoing) ** 2 / 8
         return float(self.incident_powers.sum() - returned)
 
 
-def design(study: Study, model: ArrayModel | None) -> Design:
-    """Solve the study on its own array's `model`. All warnings are kept in the result."""
+def design(study: Study, model: ArrayModel | None, like: Result | None = None) -> Design:
+    """Solve the study on its own array's `model`, or keep the currents of `like`. All warnings are kept."""
     try:
         with console.collected_warnings() as found:
             problem = pose(study, model)
-            result = methods.solve(problem)
+            result = methods.solve(problem) if like is None else methods.carried_over(problem, like)
     except synthesis.InfeasibleError as error:
         raise StudyError(study.path, ("method", str(error))) from None
     mismatch = match_warnings(model) if model and study.array else ()
-    warnings = (problem.note, *study.warnings, *mismatch, *found, *_doubts(problem, result))
+    warnings = (
+        problem.note,
+        *study.warnings,
+        *mismatch,
+        *found,
+        *tile_doubts(problem),
+        *_doubts(problem, result),
+    )
     return Design(problem, result, tuple(filter(None, warnings)))
 
 
 def _doubts(problem: Problem, result: Result) -> Iterator[str]:
     for found in result.peaks:
-        if not found.met:
+        if not found.met and not (problem.model and problem.model.tiling and problem.model.tiling["runs"]):
             yield (
                 f"{found.region.name}: its limit is passed by {-found.margin_db:.2f} dB between its samples; "
                 "give it a smaller step"

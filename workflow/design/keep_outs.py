@@ -76,7 +76,9 @@ def solve_within(
     rows: dict[Region, Complex] = {}
     limits, last_peaks = {region: region.limit for region in regions}, dict.fromkeys(regions, np.inf)
     for _ in range(_MOST_REFINEMENTS + len(regions) + 1):
-        given = [synthesis.KeepOut(rows[each], limits[each], name=each.name) for each in regions if each in rows]
+        given = [
+            synthesis.KeepOut(rows[each], limits[each], name=each.name) for each in regions if each in rows
+        ]
         with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
             solution = solver(given)
         fields = {region: _strength_in(source, region, solution.currents) for region in regions}

@@ -65,6 +65,12 @@ def solve(problem: Problem) -> Result:
     return _judge(problem, _label(problem), solution, peaks)
 
 
+def carried_over(problem: Problem, result: Result) -> Result:
+    """What the currents of `result`, which were found for another model, give in this problem."""
+    peaks = region_peaks(problem.source, problem.study.keep_out, result.solution.currents)
+    return _judge(problem, result.label, result.solution, peaks)
+
+
 def solve_without_walls(problem: Problem) -> Result:
     """The design for free space, and what it gives among the walls."""
     with warnings.catch_warnings(action="ignore", category=UserWarning):

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from nearfocus.arrays import Complex, Mask, Real
 from nearfocus.transform import ArrayModel
-from nearfocus.transform.internal import FieldSource, PortSet
+from nearfocus.transform.internal import FieldSource, PortSet, tile_note
 from nearfocus.workflow.study.schema_base import KeyProblem, StudyError, blame
 from nearfocus.workflow.study.study import Study
 from nearfocus.workflow.study.targets import Target
@@ -20,8 +20,11 @@ if TYPE_CHECKING:
 
 
 def coupling_note(ports: PortSet) -> str:
-    """The mark that every output of an uncoupled model carries; empty for a coupled one."""
-    return "" if ports.coupled else "Uncoupled model: mutual coupling between the elements is left out."
+    """The mark that every output of an uncoupled or a tiled model carries; empty for any other."""
+    if not ports.coupled:
+        return "Uncoupled model: mutual coupling between the elements is left out."
+    models = [panel.model for panel in getattr(ports, "panels", ())] or [ports]
+    return next(filter(None, map(tile_note, models)), "")
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -12,7 +12,7 @@ from nearfocus.arrays import Complex
 from nearfocus.formats import write_patterns, write_touchstone, write_vtk
 from nearfocus.formats.internal import order_doubts, read_table
 from nearfocus.transform import ArrayModel
-from nearfocus.transform.internal import builtin_files, stored_frequencies
+from nearfocus.transform.internal import builtin_files, stored_frequencies, tile_note
 from nearfocus.workflow import console
 
 from .options import point, quantity, refuse_to_replace, rows_by_name
@@ -60,6 +60,8 @@ def export(
     else:
         written = write_patterns(out, model, format=kind)
     mark = "" if model.coupled else " (uncoupled: mutual coupling between the elements is left out)"
+    if note := tile_note(model):
+        console.say(note)
     console.say(f"Wrote {written}{' and the files that it lists' if written != out else ''}{mark}.")
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator
 
 from nearfocus.arrays import Real
 from nearfocus.units import prefix_for
@@ -9,7 +10,6 @@ from nearfocus.workflow.design.design import Design
 from nearfocus.workflow.design.robustness import Sweep
 
 from .drawing import BLUE, GREEN, LABELS, ORANGE, PURPLE, Look, Picture, inner, sheet
-from matplotlib.ticker import LogLocator
 
 _COLOURS = (BLUE, ORANGE, GREEN, PURPLE)
 _MARKERS = "osD^"

@@ -141,7 +141,9 @@ def _verification(summary: Summary) -> list[str]:
         "Error, common phase removed": quantity(check["aligned_error_db"], "dB"),
         "Common phase": quantity(check["phase_deg"], "deg"),
         "Contrast, predicted": quantity(summary["metrics"]["contrast_db"], "dB"),
-        "Contrast, probed": quantity(check["probed_contrast_db"], "dB"),
+        "Contrast, " + ("probed" if check["method"] == "probes" else "in the run"): quantity(
+            check["probed_contrast_db"], "dB"
+        ),
     }
     notes = [wording.realised_currents(check)]
     if check["dispersion_phase_deg"]:

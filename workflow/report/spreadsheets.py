@@ -29,7 +29,8 @@ def _table(
     design: Design, columns: Mapping[str, Iterable[object]], later: Mapping[str, Iterable[object]]
 ) -> bytes:
     """`later` columns follow the mark of coupling, so that the others keep their places."""
-    coupling = repeat("coupled" if design.problem.ports.coupled else "uncoupled")
+    problem = design.problem
+    coupling = repeat("uncoupled" if not problem.ports.coupled else "tiled" if problem.note else "coupled")
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow([*columns, "model", *later])

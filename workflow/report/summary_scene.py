@@ -27,6 +27,7 @@ def array(problem: Problem) -> dict[str, Any]:
         "name": name,
         "ports": ports.ports,
         "coupled": ports.coupled,
+        "tiling": model and model.tiling,
         "reference_impedance_ohm": ports.reference_impedance,
         "radius_m": model and model.radius,
         "order": model and model.order,

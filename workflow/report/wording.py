@@ -44,18 +44,25 @@ def verdict(summary: Summary) -> tuple[str, str]:
     if check is None:
         return "Not verified.", "These are the model's predictions; no openEMS run has probed this field."
     raw, aligned = (quantity(check[key], "dB") for key in ("error_db", "aligned_error_db"))
+    by_box = check.get("method") == "box"
+    samples = "samples of a whole-board run in openEMS" if by_box else "direct probes in openEMS"
     figures = (
-        f"Over {check['probes']:,} direct probes in openEMS, the prediction's error is {raw} with nothing "
+        f"Over {check['probes']:,} {samples}, the prediction's error is {raw} with nothing "
         f"fitted (tolerance {check['max_error_db']:g} dB), and {aligned} once a common phase of "
         f"{quantity(check['phase_deg'], 'deg')} is removed (tolerance {check['max_aligned_error_db']:g} dB)."
     )
+    if by_box:
+        figures += " The run's field was carried to the samples by the transform, and not probed there."
+    if by_box and summary["array"]["tiling"]:
+        figures += f" It was run {check['runs']} of the correction, and the fields reported are its own."
     if check["panel"] is not None:
         figures += (
             f" That is for the panel {check['panel']} alone in free space: walls, and coupling to other "
             "panels, were not in the run."
         )
         return "Panel verified; the site is not." if check["passed"] else "Verification failed.", figures
-    return "Verified." if check["passed"] else "Verification failed.", figures
+    heading = "Verified by a whole-board run." if by_box else "Verified."
+    return heading if check["passed"] else "Verification failed.", figures
 
 
 def realised_currents(check: Summary) -> str:

@@ -136,9 +136,10 @@ def build_antenna(settings: ArrayKeys, frequency: float) -> Antenna:
 
 def match_warnings(model: ArrayModel) -> list[str]:
     """What to say of ports that reflect much of their power."""
-    if model.s_matrix is None:
+    scattering = model.s_matrix if model.band is None else model.band
+    if scattering is None:
         return []
-    reflected = np.abs(np.diag(model.s_matrix)) ** 2
+    reflected = np.abs(scattering.diagonal()) ** 2
     poor, worst = np.count_nonzero(reflected > 10 ** (_BADLY_MATCHED_DB / 10)), int(reflected.argmax())
     if not poor:
         return []

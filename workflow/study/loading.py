@@ -35,7 +35,12 @@ from .targets import build_targets
 if TYPE_CHECKING:
     from nearfocus.formats import Channel
 
-_OF_THE_ELEMENT = ("version", "title", "frequency", *schema.GEOMETRY_KEYS)
+_OF_THE_ELEMENT = (
+    "version",
+    "title",
+    "frequency",
+    *(key for key in schema.GEOMETRY_KEYS if key != "campaign"),
+)
 _BAND = 0.25  # of the design frequency, within which one pulse serves
 
 
@@ -114,8 +119,15 @@ def _build(
     array = build_antenna(settings, frequency) if settings.has_own_array and not model else None
     scene = build_scene(settings, frequency, wavelength, like.scene.antennas if like else {})
     if channel is None:
+        own = (
+            model
+            if array is None
+            else _tiled_shape(array)
+            if settings.campaign == "tile"
+            else shape_of(array)
+        )
         with blame("panel" if scene.panels else "room" if settings.room else "wall"):
-            ports: PortSet = scene.source(_shape_of(array) if array else model)
+            ports: PortSet = scene.source(own)
     else:
         frequency, impedance = channel.frequency or frequency, channel.reference_impedance or 50.0
         ports = PortSet(
@@ -146,7 +158,15 @@ def _build(
     return study
 
 
-def _shape_of(array: Antenna) -> ArrayModel:
+def _tiled_shape(array: Antenna) -> ArrayModel:
+    from nearfocus.simulate.internal import tiled_shape
+
+    with blame("campaign"):
+        return tiled_shape(array)
+
+
+def shape_of(array: Antenna) -> ArrayModel:
+    """A model with no field, which refuses the points that a simulation of the whole array will."""
     outline = Outline(array.bounds[0], array.bounds[1], array.is_round)
     return shape_only(array.frequency, outline, array.radius, array.port_positions, array.port_names)
 

@@ -23,6 +23,7 @@ from .schema_base import (
     choose,
     keyed,
     normal_keys,
+    one_of,
     written,
 )
 from .schema_cluster import ClusterTable
@@ -32,7 +33,16 @@ from .schema_target import AnyKeepOut, AnyTarget
 
 STUDY_VERSION = 1
 DEFAULT_FREQUENCY = 2.45e9  # [Hz]
-GEOMETRY_KEYS = ("layout", "patch", "substrate", "board", "structure", "mesh", "extra_frequencies")
+GEOMETRY_KEYS = (
+    "layout",
+    "patch",
+    "substrate",
+    "board",
+    "structure",
+    "mesh",
+    "campaign",
+    "extra_frequencies",
+)
 _NEED_A_FIELD = (
     *GEOMETRY_KEYS,
     "model",
@@ -76,6 +86,8 @@ class VerificationTable(TomlTable):
     enabled: Flag | None = None  # by default, a geometry is verified and a [model] is not
     max_error_db: Annotated[Number, Field(le=0)] = -20.0
     max_aligned_error_db: Annotated[Number, Field(le=0)] = -28.0
+    method: Annotated[str, one_of("probes", "box")] | None = None  # by default probes, if they fit in memory
+    max_runs: Annotated[Count, Field(le=20)] = 4  # of the whole board, to correct a tiled model's design
 
 
 def _polarisation(value: object) -> Polarisation:
@@ -100,6 +112,7 @@ class StudySettings(ArrayKeys):
     extra_frequencies: Annotated[list[Frequency], BeforeValidator(as_list), Field(max_length=20)] = written(
         []
     )
+    campaign: Annotated[str, one_of("whole", "tile")] = "whole"
     polarisation: Annotated[Polarisation, BeforeValidator(_polarisation)] = "y"
     model: ModelTable | None = None
     target: Annotated[list[AnyTarget], BeforeValidator(as_list), Field(max_length=20)] = written([])
