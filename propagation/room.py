@@ -147,7 +147,7 @@ def _leaves_by(wall: int, near: Real, far: Real) -> Mask:
     for other in set(range(len(near))) - {wall}:
         spare = near[other] / np.maximum(near[wall], 1e-30)
         needed = far[other] / np.minimum(far[wall], -1e-30)
-        if spare.max() < needed.min():
+        if spare.max(initial=-np.inf) < needed.min():
             return np.zeros((len(spare), 1), dtype=bool)
         if spare.min() < needed.max():
             leaves = leaves & (spare[:, None] >= needed)

@@ -45,7 +45,7 @@ def test_a_tilted_panel_over_a_floor(tmp_path, models, ground, height, bound):
     assert abs(estimate - error) < 6
 
 
-@pytest.mark.parametrize(("ground", "bounds"), [(None, [-50, -50, -38]), ("concrete", [-48, -46, -31])])
+@pytest.mark.parametrize(("ground", "bounds"), [(None, [-51, -51, -40]), ("concrete", [-48, -46, -31])])
 def test_s21_to_tilted_dipoles(tmp_path, models, ground, bounds):
     (material, card), panel = GROUNDS.get(ground, (None, None)), tilted(models[0])
     site = Site([panel], [Wall([0, 0, 0], [0, 0, 1], material)] if ground else [])

@@ -72,6 +72,7 @@ def test_ports_follow_the_panels():
     assert site.radiated_power([0, 0, 2, 1, 1j]) == pytest.approx(25 + PAIR.radiated_power([1, 1j]))
     assert site.error_parts_db(points)["coupling"] is None
     assert site.field_tensor(np.empty((0, 3))).shape == (0, 3, 5)
+    assert site.estimated_error_db(np.empty((0, 3))).shape == (0,)
     assert repr(site) == "<Site: 5 ports on 3 panels at 0.299792 GHz, 6 walls, 6 images>"
     assert (site.without_walls().images, site.images) == (0, 6)
 
