@@ -50,24 +50,26 @@ def main():
             page.click("phase_only")
             report("a shape, phase only", circle(page, phone, moves))
             page.click("phase_only")
-            page.click("added_receivers")
-            page.drag((0, 0), (0.25, 0.12))
             page.click("added_people")
             page.drag((0.245, 0), (0.33, -0.2))
             report("a person, whose limit binds", circle(page, (0.33, -0.2), moves // 4))
-            if options.picture:
-                size = tab.evaluate("document.body.getBoundingClientRect().toJSON()")
-                clip = {"x": 0, "y": 0, "width": size["width"], "height": size["height"], "scale": 1}
-                options.picture.write_bytes(
-                    base64.b64decode(tab.call("Page.captureScreenshot", clip=clip)["data"])
-                )
         with served(write_template(Path(scratch, "power.toml"), geometry=False)) as address:
             page = LivePage(tab, address)
             for _ in range(3):
                 page.click("added_receivers")
             page.choose("method", "deliver")
-            page.drag((0, 0), (-0.25, 0.24))
-            report("one of three receivers", circle(page, (-0.25, 0.24), moves))
+            page.drag((0, 0), (-0.25, 0.14))
+            report("one of three receivers", circle(page, (-0.25, 0.14), moves))
+            if options.picture:
+                page.choose("method", "shape")
+                page.drag((0.122, 0), (0.25, 0.12))
+                page.drag((0.245, 0), (-0.12, -0.27))
+                page.click("added_people")
+                page.drag((0.245, 0), (0.37, -0.13))
+                bottom = tab.evaluate("document.querySelector('.legend').getBoundingClientRect().bottom")
+                clip = {"x": 0, "y": 0, "width": 1185, "height": bottom + 10, "scale": 1}
+                picture = tab.call("Page.captureScreenshot", clip=clip)["data"]
+                options.picture.write_bytes(base64.b64decode(picture))
 
 
 if __name__ == "__main__":

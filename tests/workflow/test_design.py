@@ -230,6 +230,7 @@ def test_the_tolerance_sweep_is_seeded_and_meets_its_expectation(tmp_path):
     assert sweep["phase"] != other.robustness.summary()["phase"]
     assert [level["sigma_deg"] for level in sweep["phase"]] == pytest.approx([0, 22.5, 45])
     assert sweep["amplitude"][0]["mean_error"] == pytest.approx(made.result.metrics.eps4)
+    assert sweep["amplitude"][0]["mean_contrast_db"] == pytest.approx(made.metrics.contrast_db)
     for level in (*sweep["amplitude"], *sweep["phase"]):
         assert level["mean_error"] == pytest.approx(level["expected_error"], rel=0.03)
     change = 1e-3 * np.linalg.norm(made.problem.z) / np.linalg.norm(made.field)

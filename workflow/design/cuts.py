@@ -14,7 +14,7 @@ from nearfocus.workflow.study.scale import Scale
 
 from .maps import FieldMap, minus
 
-_MOST_CELLS = 100  # along a side
+_MOST_CELLS = 90  # along a side
 _FINEST_STEP = 0.0625  # [wavelengths]
 _POOR_DB = -15.0  # estimated error past which a map is left blank
 

@@ -9,6 +9,7 @@ import numpy as np
 from nearfocus.arrays import Complex, Real
 from nearfocus.synthesis import ToleranceAnalysis, tolerance_analysis
 from nearfocus.workflow.study.schema import RobustnessTable
+from dataclasses import replace
 
 _EXACT_FIT = 1e-6  # of the target's squared norm: an error under this has no useful relative growth
 
@@ -75,9 +76,8 @@ def sweep_errors(
     amplitudes = ramp * (settings.max_amplitude_error or float(np.abs(currents).max()))
     phases = ramp * settings.max_phase_error
 
-    # The change of the field needs only its norm, which a square factor of z keeps.
-    factor = np.linalg.qr(z, mode="r") if len(z) > 3 * len(currents) else z
-    field = factor @ currents
+    z, wanted, contrast_gain_db = _condensed(z, wanted)
+    field = z @ currents
     energy = np.linalg.norm(field) ** 2
 
     def sweep(kind: str, unit: str, levels: Real, amplitude: Real | float, phase: Real | float) -> Sweep:
@@ -89,7 +89,9 @@ def sweep_errors(
             seed=settings.seed,
         )
         errors = analyse(z, wanted, currents, metric=metric, alpha=alpha)
-        change = analyse(factor, field, currents, metric="eps1")
+        change = analyse(z, field, currents, metric="eps1")
+        if errors.contrast_db is not None:
+            errors = replace(errors, contrast_db=errors.contrast_db + contrast_gain_db)
         has_growth = bool(errors.nominal > _EXACT_FIT * np.linalg.norm(wanted) ** 2)
         return Sweep(kind, unit, levels, errors, has_growth, change.errors / energy, change.expected / energy)
 
@@ -99,3 +101,15 @@ def sweep_errors(
         sweep("amplitude", "A", amplitudes, amplitudes, 0.0),
         sweep("phase", "deg", np.degrees(phases), 0.0, phases),
     )
+
+
+def _condensed(z: Complex, wanted: Complex) -> tuple[Complex, Complex, float]:
+    """With a square factor in place of many shadow rows, since only their summed |E|^2 counts.
+
+    The last is what must then be added to a contrast [dB], which takes their mean.
+    """
+    dark, ports = wanted == 0, z.shape[1]
+    if np.count_nonzero(dark) < 3 * ports:
+        return z, wanted, 0.0
+    rows = np.vstack([z[~dark], np.linalg.qr(z[dark], mode="r")])
+    return rows, np.append(wanted[~dark], np.zeros(ports)), float(10 * np.log10(dark.sum() / ports))

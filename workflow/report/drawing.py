@@ -27,7 +27,7 @@ from nearfocus.workflow.design.maps import FLOOR_DB, FieldMap
 BLUE, ORANGE, GREEN, PURPLE = "#0072b2", "#d55e00", "#009e73", "#cc79a7"
 GREY, CYAN = "#6b7280", "#19bfff"
 SPAN_DB = 30.0
-DOTS_PER_INCH = 150
+DOTS_PER_INCH = 140
 BAR = 0.85  # [in] that a colour bar takes beside its panel
 LABELS = 0.8  # [in] between panels that each have their own labels
 LABEL_BOX = {"facecolor": "w", "alpha": 0.75, "edgecolor": "none", "pad": 1}  # behind a name on a map
@@ -101,7 +101,7 @@ class Sheet:
         for axes in self.panels:
             axes.xaxis.set_label_coords(0.5, 0, self._moved(axes, 0, -0.28))
             axes.yaxis.set_label_coords(0, 0.5, self._moved(axes, -0.48, 0))
-            axes.locator_params(nbins=min(6, round(2.2 * min(widths))))
+            axes.locator_params(nbins=min(5, round(2.2 * min(widths))))
         if look.note:
             self.figure.text(0.5, 1 - 0.08 / size[1], look.note, ha="center", va="top", color=ORANGE)
 
@@ -132,7 +132,7 @@ class Sheet:
         marks.add_text("Software", "nearfocus")
         marks.add_text("Comment", self._look.note)
         files = {kind: io.BytesIO() for kind in ("png", *self._look.formats)}
-        pixels.convert("RGB").save(files["png"], "png", pnginfo=marks, compress_level=2)
+        pixels.convert("RGB").save(files["png"], "png", pnginfo=marks, compress_level=1)
         for kind in self._look.formats:
             undated = {"Date" if kind == "svg" else "CreationDate": None}
             self.figure.savefig(files[kind], format=kind, metadata={"Creator": "nearfocus", **undated})
