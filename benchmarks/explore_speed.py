@@ -43,7 +43,11 @@ def main():
             f"| {name} | {statistics.median(times):.0f} ms | {np.percentile(times, 90):.0f} ms |", flush=True
         )
 
-    with tempfile.TemporaryDirectory() as scratch, chromium(Path(scratch, "profile")) as tab:
+    with (
+        tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch,
+        chromium(Path(scratch, "profile")) as tab,
+    ):
+        tab.call("Network.disable")  # which would report every request to this script
         with served(write_template(Path(scratch), geometry=False)) as address:
             page, phone = LivePage(tab, address), (-0.25, 0.24)
             report("a shape", circle(page, phone, moves))

@@ -2,7 +2,7 @@
 
 import pytest
 
-from nearfocus.propagation.internal import EXPOSURE_LIMITS, exposure_limit
+from nearfocus.propagation.exposure import EXPOSURE_LIMITS, exposure_limit
 
 
 @pytest.mark.parametrize(

@@ -43,8 +43,9 @@ class LivePage:
     def settle(self):
         """Wait until the last change has been answered and drawn."""
         self.tab.evaluate(
-            "new Promise((done) => { const look = () => document.querySelector('main').ariaBusy == 'false' "
-            "? done() : setTimeout(look, 2); look(); })"
+            "new Promise((done) => { const main = document.querySelector('main'); "
+            "const look = () => main.ariaBusy == 'false' && !watch.disconnect() && done(); "
+            "const watch = new MutationObserver(look); watch.observe(main, {attributes: true}); look(); })"
         )
 
     def pixels(self, x, y):

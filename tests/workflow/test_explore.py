@@ -14,7 +14,7 @@ import nearfocus
 from support.live_page import LivePage, ask, served
 from support.workflow_browser import CHROMIUM, chromium
 from support.workflow_models import WAVELENGTH
-from support.workflow_studies import ON_MODEL, TABLE, command, write_study
+from support.workflow_studies import ON_MODEL, TABLE, command, read_rows, write_study
 
 MARKUP = "<img src=x onerror=alert(1)>"
 WALL = '[[wall]]\npoint = [0, 0, "4 wl"]\nnormal = [0, 0, -1]\nmaterial = "concrete"\n'
@@ -45,11 +45,13 @@ def address(study):
     ids=lambda edits: edits["method"],
 )
 def test_a_saved_study_runs_to_the_same_currents(address, study, tmp_path, edits):
-    assert "error" not in json.loads(ask(address, "solve", edits)[1])
+    shown = json.loads(ask(address, "solve", edits)[1])
     saved = Path(json.loads(ask(address, "save", edits)[1])["saved"])
     assert saved.parent == study.parent and saved != study and study.read_text() == STUDY
     assert command("run", saved, tmp_path, "--no-figures") == 0
     assert ask(address, "currents", edits) == (200, (tmp_path / "currents.csv").read_bytes())
+    amplitudes = np.array([float(row["amplitude_a"]) for row in read_rows(tmp_path / "currents.csv")[:13]])
+    assert shown["amplitudes"] == pytest.approx(amplitudes / amplitudes.max(), abs=1e-3)
     assert ("wall" in tomllib.loads(saved.read_text())) == edits.get("walls", True)
 
 

@@ -1,6 +1,7 @@
 """Solving a problem by the study's method and, to set beside it, by all the others."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -17,6 +18,7 @@ from .keep_outs import RegionPeak, region_peaks, solve_within
 from .problem import Problem
 
 AnySolution = synthesis.Solution | synthesis.Delivery | synthesis.Streams
+Shape = Callable[..., ShapedSolution]
 
 _RIDGES, _SHADOW_WEIGHTS = np.array([0.1, 1, 6]), np.array([0.03, 0.1, 0.3, 1, 3, 10])  # times a design's own
 _USUAL_METHODS = {
@@ -58,9 +60,12 @@ def alpha_of(problem: Problem) -> float:
     return method.alpha if method.alpha and method.name != "rlsm" else PAPER_ALPHA
 
 
-def solve(problem: Problem) -> Result:
-    """By the study's method, within its keep-out regions."""
-    solver, regions = partial(_solve, problem, problem.study.settings.method), problem.study.keep_out
+def solve(problem: Problem, shape: Shape = synthesis.shape) -> Result:
+    """By the study's method, within its keep-out regions. `shape` may be one that is prepared."""
+    solver, regions = (
+        partial(_solve, problem, problem.study.settings.method, shape=shape),
+        problem.study.keep_out,
+    )
     solution, peaks = solve_within(problem.source, regions, solver) if regions else (solver([]), [])
     return _judge(problem, _label(problem), solution, peaks)
 
@@ -125,13 +130,15 @@ def shaping_arguments(problem: Problem, method: MethodTable) -> dict[str, Any]:
     }
 
 
-def _solve(problem: Problem, method: MethodTable, keep_out: list[synthesis.KeepOut]) -> AnySolution:
+def _solve(
+    problem: Problem, method: MethodTable, keep_out: list[synthesis.KeepOut], shape: Shape = synthesis.shape
+) -> AnySolution:
     options = method.options(problem.ports.port_names)
     options["reference_impedance"] = problem.ports.reference_impedance
     if method.name in FOR_RECEIVERS:
         return _serve(problem, method.name, options | {"keep_out": keep_out})
     if method.name == "shape":
-        return synthesis.shape(**shaping_arguments(problem, method) | options, keep_out=keep_out)
+        return shape(**shaping_arguments(problem, method) | options, keep_out=keep_out)
     if method.name in ("rlsm", "srlsm", "osrlsm"):
         options["alpha"] = (method.alpha or PAPER_ALPHA) if method.name == "rlsm" else alpha_of(problem)
     solver = getattr(synthesis, method.name)

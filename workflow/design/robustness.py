@@ -1,6 +1,6 @@
 """Sweeps of random amplitude and phase errors, as in section V of the paper."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -9,7 +9,6 @@ import numpy as np
 from nearfocus.arrays import Complex, Real
 from nearfocus.synthesis import ToleranceAnalysis, tolerance_analysis
 from nearfocus.workflow.study.schema import RobustnessTable
-from dataclasses import replace
 
 _EXACT_FIT = 1e-6  # of the target's squared norm: an error under this has no useful relative growth
 

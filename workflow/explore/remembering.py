@@ -1,12 +1,14 @@
-"""A field source that works each set of points out once."""
+"""Fields and solvers that keep what does not change from one edit to the next."""
 
 from collections.abc import Callable
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from nearfocus.arrays import Complex, Real
+from nearfocus.synthesis import ShapedSolution, Shaper, shape
 from nearfocus.transform.internal import FieldSource
 
 _REMEMBERED = 6  # of each kind
@@ -53,3 +55,31 @@ class Remembering(FieldSource):
 
     def radiated_power(self, currents: ArrayLike) -> float:
         return self._source.radiated_power(currents)
+
+
+class PreparedShape:
+    """`shape`, through a `Shaper` that is kept while only the target changes. It agrees to rounding."""
+
+    def __init__(self) -> None:
+        self._last: tuple[Complex, Real, str, Shaper] | None = None
+
+    def __call__(
+        self,
+        z: Complex,
+        target: ArrayLike,
+        weights: Real,
+        parts: ArrayLike,
+        dont_care: ArrayLike,
+        **options: Any,
+    ) -> ShapedSolution:
+        if options["keep_out"]:  # whose rows change with every refinement
+            return shape(z, target, weights=weights, parts=parts, dont_care=dont_care, **options)
+        last = self._last
+        if not (
+            last
+            and np.array_equal(last[0], z)
+            and np.array_equal(last[1], weights)
+            and last[2] == repr(options)
+        ):
+            last = self._last = z, weights, repr(options), Shaper(z, weights=weights, **options)
+        return last[3].solve(target, parts=parts, dont_care=dont_care)

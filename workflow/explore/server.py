@@ -18,6 +18,7 @@ from starlette.requests import Request
 from starlette.responses import JSONResponse, PlainTextResponse, Response
 from starlette.routing import Route
 from starlette.types import ASGIApp, Receive, Scope, Send
+from threadpoolctl import threadpool_limits
 
 from nearfocus.workflow import console
 
@@ -54,7 +55,8 @@ def serve(session: Session, port: int, *, browser: bool) -> None:
         config = uvicorn.Config(
             app, log_level="warning", lifespan="off", ws="none", timeout_graceful_shutdown=1
         )
-        uvicorn.Server(config).run([listener])
+        with threadpool_limits(1 if session.is_small else None):  # idle threads would slow the browser
+            uvicorn.Server(config).run([listener])
 
 
 def _own_page_only(app: ASGIApp, port: int) -> ASGIApp:

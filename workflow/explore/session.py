@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from nearfocus.arrays import Real
+from nearfocus.synthesis import shape
 from nearfocus.transform import ArrayModel
 from nearfocus.workflow import console
 from nearfocus.workflow.design import methods
@@ -22,10 +23,11 @@ from nearfocus.workflow.study.schema_method import FOR_RECEIVERS, OPTIONS
 from nearfocus.workflow.study.study import Study
 
 from .edits import Editor, Edits
-from .remembering import Remembering
+from .remembering import PreparedShape, Remembering
 
 _VIEW_SAMPLES = 49  # along a side, where no target gives the plane
 _MOST_SHOWN = 40_000
+_FEW_PORTS = 600
 
 
 class Session:
@@ -37,6 +39,8 @@ class Session:
         self._sources = {True: Remembering(problem.source)}
         if study.scene.walls:
             self._sources[False] = Remembering(pose(self._without_walls(), model).source)
+        self.is_small = study.ports.ports < _FEW_PORTS
+        self._shape = PreparedShape()
         self._painted = next((number for number, each in enumerate(study.targets) if each.plane), None)
         self._view = _level_view(problem) if self._painted is None else study.targets[self._painted].plane
         assert self._view is not None
@@ -83,7 +87,7 @@ class Session:
         """What the page draws. If the edited study is refused, that is its `error` and its handles."""
         tables, handles = self._editor.edited(edits)
         try:
-            design = self._design(tables, edits)
+            design = self._design(tables, edits, self._shape)
         except ValueError as error:
             return {"handles": handles, "error": str(error).removeprefix(f"{self._study.path}: ")}
         summary, currents = brief(design), np.atleast_2d(design.currents)[0]
@@ -131,11 +135,11 @@ class Session:
             {key: tables[key] for key in tables if key.lower() not in ("room", "wall", "reflections")}
         )
 
-    def _design(self, tables: dict[str, Any], edits: Edits) -> Design:
+    def _design(self, tables: dict[str, Any], edits: Edits, shape: methods.Shape = shape) -> Design:
         study = self._read(tables)
         problem = Problem(study, self._model, self._sources.get(edits.walls, self._sources[True]))
         with console.collected_warnings() as found:
-            result = methods.solve(problem)
+            result = methods.solve(problem, shape)
         return Design(problem, result, tuple(filter(None, (problem.note, *study.warnings, *found))))
 
     def _levels(self, design: Design, on_target: bool) -> Real:

@@ -177,9 +177,11 @@ def remarks(summary: Summary) -> Iterator[str]:
         )
     focus = max((target["focus_v_per_m"] or 0 for target in summary["targets"]), default=0)
     if summary.get("error") and (stray := focus * 10 ** (summary["error"]["total_db"] / 20)):
-        names = ", ".join(region["name"] for region in summary["keep_out"] if region["limit_v_per_m"] < 2 * stray)
+        names = ", ".join(
+            region["name"] for region in summary["keep_out"] if region["limit_v_per_m"] < 2 * stray
+        )
         if names:
-            yield f"The model's error, about {_field(stray)} at the focus, is near the limit of {names}: leave a margin."
+            yield f"The model's error at the focus, {_field(stray)}, nears the limit of {names}."
     if method["upper_bound_w"] is not None:
         goal = "in all" if method["options"].get("goal") == "total" else "to the weakest receiver"
         bound = quantity(method["upper_bound_w"], "W")

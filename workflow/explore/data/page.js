@@ -31,13 +31,12 @@ async function post(action, sent) {
 async function changed(time = performance.now()) {
   changedAt ??= time;
   element("saved").hidden = true;
-  drawField();
-  if (solving) return;
+  if (solving) return drawField(); // so that handles follow the pointer through a slow solve
   solving = true;
   document.querySelector("main").ariaBusy = "true";
   while (changedAt !== null) {
     const [start, sent] = [changedAt, structuredClone(edits)];
-    const slow = setTimeout(() => (element("status").textContent = "Solving…"), 250);
+    const slow = setTimeout(showWaiting, 100);
     changedAt = null;
     try {
       const response = await post("solve", sent);
@@ -54,6 +53,11 @@ async function changed(time = performance.now()) {
   }
   solving = false;
   document.querySelector("main").ariaBusy = "false";
+}
+
+function showWaiting() {
+  element("status").textContent = "Solving…";
+  drawField();
 }
 
 function remember() {
