@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from nearfocus.arrays import Complex, Real
 from nearfocus.transform import ArrayModel
@@ -23,10 +24,9 @@ class Probing:
     component: Complex
     panel: str | None
 
-    @property
-    def predicted(self) -> Complex:
-        """(O,) [V/m]."""
-        return np.asarray(self.model.electric_field(self.points, self.currents) @ self.component.conj())
+    def field(self, model: ArrayModel, currents: ArrayLike) -> Complex:
+        """(O,) [V/m]: what the probes would read of any `model`."""
+        return np.asarray(model.electric_field(self.points, currents) @ self.component.conj())
 
 
 def strongest_panel(problem: Problem, currents: Complex, among: ArrayModel | None = None) -> int:

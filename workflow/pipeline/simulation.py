@@ -6,24 +6,29 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from nearfocus.arrays import Real
 from nearfocus.files import replacing
-from nearfocus.geometry import MESH_PRESETS, GeometryError
+from nearfocus.geometry import MESH_PRESETS, GeometryError, MeshQuality, PatchArray
 from nearfocus.geometry.internal import Antenna, build_mesh
-from nearfocus.simulate import Campaign, SimulationError, Slurm
+from nearfocus.simulate import Campaign, SimulationError, Slurm, tile_of, tiled_model
 from nearfocus.simulate.internal import (
     CAMPAIGNS,
     LONGEST_OVER_PLANNED,
+    CampaignSettings,
     locked,
     require_memory,
     run_memory,
+    seconds_of_board,
     seconds_of_pilot,
     seconds_of_runs,
     seconds_to_verify,
     share_out,
     status_of,
     store_of,
+    tiled_key,
 )
 from nearfocus.transform import ArrayModel, save_models
+from nearfocus.transform.internal import tile_note
 from nearfocus.workflow import console, folder
 from nearfocus.workflow.study.schema_base import StudyError
 from nearfocus.workflow.study.study import MODEL_FILE, Study
@@ -70,7 +75,7 @@ def _is_our_touchstone(path: Path) -> bool:
         return _MARK.encode() in file.read(256)
 
 
-def _slurm(study: Study, jobs: int | None) -> Slurm:
+def slurm_of(study: Study, jobs: int | None) -> Slurm:
     cluster = study.cluster
     try:
         return Slurm(
@@ -102,14 +107,15 @@ class Simulation:
     ) -> None:
         self._study, self._out, cluster = study, out, study.cluster
         self._jobs, self._shard = jobs or cluster.jobs, shard or (1, 1)
-        self._campaign = Campaign(array_of(study), out, mesh=study.mesh, frequencies=study.frequencies)
+        self._tiled, self._campaign = _tiled_array(study), _campaign_of(study, out)
         self._store = store_of(self._campaign)
         self._touchstone = out / f"array.s{array_of(study).ports}p"
+        self._files = [out / MODEL_FILE] if self._tiled else [out / MODEL_FILE, self._touchstone]
         with blaming(study):
             self._mesh = self._store.settings.mesh
         self.slurm = None
         if shard is None and (backend or cluster.backend) == "slurm":
-            self.slurm = _slurm(study, self._jobs)
+            self.slurm = slurm_of(study, self._jobs)
 
     def show_plan(self) -> None:
         """Print what is left to do, and refuse it if it cannot fit in memory."""
@@ -126,6 +132,8 @@ class Simulation:
         wall = math.ceil(len(ports) / at_once) * sum(seconds) / max(len(ports), 1) / math.sqrt(threads)
         pilot = seconds_of_pilot(settings) if ports else 0
         wall, core = wall + pilot, sum(seconds) + pilot
+        if self._tiled:
+            console.say(f"Tile:   {settings.array.ports} ports stand for the array's {self._tiled.ports:,}")
         console.say(
             f"Mesh:   {self._study.mesh}, {' x '.join(map(str, mesh.shape))} = {mesh.cells:,} cells\n"
             f"Memory: about {run_memory(mesh) / 1e9:,.2f} GB a run\n"
@@ -134,7 +142,8 @@ class Simulation:
             f"Time:   roughly {_roughly(wall)}, {where}; {_roughly(core)} of one core"
         )
         if verifying := self._seconds_to_verify():
-            console.say(f"Verify: roughly {_roughly(verifying)} more of one core")
+            each = ", with one whole-board run; a correction takes another" if self._tiled else ""
+            console.say(f"Verify: roughly {_roughly(verifying)} more of one core{each}")
         if ports:
             console.say(
                 "        Runs that still ring start again for longer. On a low-loss, tightly coupled array, "
@@ -151,15 +160,18 @@ class Simulation:
             return 0
         if not (study.targets or study.scene.receivers):
             return 0
+        settings = CampaignSettings(array_of(study), MESH_PRESETS[study.mesh], study.frequencies)
         try:
-            return seconds_to_verify(self._store.settings, study.probe_points, model)
+            probes = will_probe(study, settings.array, settings.quality, study.probe_points)
+            board = seconds_of_board(settings) if self._tiled or not probes else 0
+            return board + (seconds_to_verify(settings, study.probe_points, model) if probes else 0)
         except GeometryError:
             return 0
 
     def run(self, *, wait: bool = True) -> ArrayModel | None:
         """Make the runs and collect them. None while other shards or Slurm jobs have yet to finish."""
         if (model := self.model()) is not None:
-            console.say(f"The array is simulated: {self._out / MODEL_FILE}, {self._touchstone}")
+            console.say(f"The array is simulated: {', '.join(map(str, self._files))}")
             return model
         self._claim()
         self.show_plan()
@@ -169,7 +181,9 @@ class Simulation:
             else:
                 self._campaign.submit(self.slurm, wait=wait, progress=progress)
         if (model := self.model()) is not None:
-            console.say(f"Wrote {self._out / MODEL_FILE} and {self._touchstone}")
+            console.say(f"Wrote {' and '.join(map(str, self._files))}")
+            if note := tile_note(model):
+                console.say(note)
             if (seconds := self._seconds_to_verify(model)) > 1.5 * self._seconds_to_verify():
                 console.say(f"The array rings long: verifying takes roughly {_roughly(seconds)} of one core.")
         else:
@@ -190,13 +204,13 @@ class Simulation:
         path, frequency, settings = self._out / MODEL_FILE, self._study.frequencies[0], self._store.settings
         model = _readable(path, frequency)
         if (
-            not (_campaign_key(model) == settings.key and self._touchstone.exists())
+            not (_campaign_key(model) == self._key(settings) and self._files[-1].exists())
             and self._campaign.finished
         ):
             self._collect()
             model = ArrayModel.load(path, frequency)
         made_with = next(
-            (known for known in settings.and_earlier() if known.key == _campaign_key(model)), None
+            (known for known in settings.and_earlier() if self._key(known) == _campaign_key(model)), None
         )
         if made_with is None:
             return None
@@ -206,6 +220,10 @@ class Simulation:
                 "array by the present one, name another folder with -o"
             )
         return model
+
+    def _key(self, settings: CampaignSettings) -> str:
+        """Of the model that a campaign gives."""
+        return tiled_key(self._tiled, settings.key) if self._tiled else settings.key
 
     def _claim(self) -> None:
         folder.claim(self._out, [])
@@ -219,21 +237,41 @@ class Simulation:
 
     def _collect(self) -> None:
         self._claim()
-        models, network = self._campaign.models(), self._campaign.network()
-        key, path = self._store.settings.key, self._out / MODEL_FILE
+        if self._tiled:
+            models = [tiled_model(self._tiled, patterns) for patterns in self._campaign.patterns()]
+        else:
+            models = self._campaign.models()
+        key, path = self._key(self._store.settings), self._out / MODEL_FILE
         with locked(self._out / CAMPAIGNS / "collect.lock", wait=True):
             if path.exists() and (old_key := _campaign_key(_readable(path))) != key:
                 shelf = self._out / CAMPAIGNS / (old_key or "unreadable")
                 shelf.mkdir(exist_ok=True)
                 for old in (*filter(_is_our_touchstone, self._out.glob("array.s*p")), path):
                     old.replace(shelf / old.name)
-            network.comments = f" {_MARK} {key}, {models[0].provenance['solver']}"
-            text = network.write_touchstone(
-                return_string=True, skrf_comment=False, format_spec_A="{:.6e}", format_spec_B="{:.6e}"
-            )
-            with replacing(self._touchstone) as scratch:
-                scratch.write_text(text, encoding="utf-8")
+            if not self._tiled:
+                self._write_touchstone(f" {_MARK} {key}, {models[0].provenance['solver']}")
             save_models(path, models)
+
+    def _write_touchstone(self, comment: str) -> None:
+        network = self._campaign.network()
+        network.comments = comment
+        text = network.write_touchstone(
+            return_string=True, skrf_comment=False, format_spec_A="{:.6e}", format_spec_B="{:.6e}"
+        )
+        with replacing(self._touchstone) as scratch:
+            scratch.write_text(text, encoding="utf-8")
+
+
+def _tiled_array(study: Study) -> PatchArray | None:
+    is_tiled = study.settings.campaign == "tile"
+    return study.array if is_tiled and isinstance(study.array, PatchArray) else None
+
+
+def _campaign_of(study: Study, out: Path) -> Campaign:
+    tiled = _tiled_array(study)
+    return Campaign(
+        tile_of(tiled) if tiled else array_of(study), out, mesh=study.mesh, frequencies=study.frequencies
+    )
 
 
 def _roughly(seconds: float) -> str:
@@ -250,16 +288,30 @@ def ensure_model(study: Study, out: Path) -> ArrayModel:
     return model
 
 
+def will_probe(study: Study, array: Antenna, quality: MeshQuality, points: Real) -> bool:
+    """Whether the check is by direct probes at `points` (O, 3) [m]: by default, if they fit in memory."""
+    if (method := study.settings.verification.method) is not None:
+        return method == "probes"
+    try:
+        require_memory(build_mesh(array, quality, points))
+    except GeometryError:
+        return False
+    return True
+
+
 def require_room_to_verify(study: Study, out: Path) -> None:
     """Refuse a verification that cannot fit in memory now, before a campaign is spent on it."""
-    campaign = Campaign(array_of(study), out, mesh=study.mesh, frequencies=study.frequencies)
-    if not (campaign.finished or study.scene.is_placed):
+    by_probes = study.settings.verification.method == "probes" and not study.scene.is_placed
+    needs_board = _tiled_array(study) is not None and study.cluster.backend != "slurm"
+    if (by_probes or needs_board) and not _campaign_of(study, out).finished:
+        points = study.probe_points if by_probes else None
         try:
-            require_memory(build_mesh(array_of(study), MESH_PRESETS[study.mesh], study.probe_points))
+            require_memory(build_mesh(array_of(study), MESH_PRESETS[study.mesh], points))
         except GeometryError as error:
             if error.field != "mesh":
                 return  # the campaign will name it
-            cause = f"{error.reason}. To go without a verification, set enabled = false under [verification]"
+            remedy = 'method = "box" for a smaller run, or ' * by_probes + "enabled = false for none"
+            cause = f"{error.reason}; or under [verification], set {remedy}"
             raise StudyError(study.path, ("verification", cause)) from None
 
 

@@ -9,7 +9,7 @@ from nearfocus.workflow.design.design import design
 from nearfocus.workflow.study.loading import load_study
 from nearfocus.workflow.study.study import MODEL_FILE, Study
 
-from . import outputs, stamp, telling, verification
+from . import correction, outputs, stamp, telling, verification
 from .request import Request
 
 
@@ -27,14 +27,18 @@ def solve_and_write(command: str, path: Path, out: Path, request: Request, *, co
         verification.require_geometry(study, model)
 
     console.say(f"Finding the currents for {study.title:.80}")
-    made = design(study, model)
+    made, check = design(study, model), None
+    if model is not None and model.tiling and "array" in model.provenance:
+        made, check = correction.correct(made, out, may_run=verifying)
     telling.warn(*(message for message in made.warnings if message not in study.warnings))
     files = outputs.Outputs(made, out, request, may_fork=True)
-    check = verification.stored_check(made, out)
+    stored = verification.stored_check(made, out)
+    if check is None or (stored is not None and stored.method == "probes"):
+        check = stored
     summary = files.write(check)  # the currents are safe before the long run starts
     telling.result(summary, compare=compare)
-    if verifying and check is None:
-        summary = files.write(verification.run_check(made, out))
+    if verifying and (due := verification.due_check(made, out, check)) is not check:
+        summary = files.write(due)
     telling.ending(summary, out, request)
     if verifying and summary["verdict"] != "verified":
         return False

@@ -2,8 +2,9 @@
 
 import hashlib
 import json
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,8 +15,13 @@ from nearfocus.workflow import console
 from nearfocus.workflow.design.check import ARRAYS, NUMBERS, Check, read_check
 from nearfocus.workflow.design.design import Design
 from nearfocus.workflow.design.probing import Probing, probing
-from nearfocus.workflow.study.schema_base import StudyError
+from nearfocus.workflow.study import checking
+from nearfocus.workflow.study.loading import shape_of
+from nearfocus.workflow.study.schema_base import KeyProblem, StudyError
 from nearfocus.workflow.study.study import Study
+
+if TYPE_CHECKING:
+    from nearfocus.simulate import BoardRun
 
 FILE = "verification.json"
 RUN_FOLDER = "verification-runs"
@@ -37,7 +43,73 @@ def require_geometry(study: Study, model: ArrayModel | None) -> tuple[Antenna, M
     return geometry
 
 
-def run_check(design: Design, out: Path) -> Check:
+def due_check(design: Design, out: Path, made: Check | None) -> Check:
+    """The check that the study asks for, unless the one already `made` is as good."""
+    from .simulation import will_probe
+
+    if made is not None and made.method == "probes":
+        return made
+    problem = design.problem
+    points = probing(problem, design.currents).points
+    if will_probe(problem.study, *require_geometry(problem.study, problem.model), points):
+        return _probe_check(design, out)
+    if problem.study.settings.verification.method is None:
+        console.say("Direct probes would not fit in memory, so the check is by a whole-board run.")
+    if made is not None:
+        return made
+    run = board_run(design, out, may_run=True)
+    assert run is not None
+    return board_check(design, run)
+
+
+def board_run(design: Design, out: Path, *, may_run: bool) -> "BoardRun | None":
+    """The whole-board run of the design's currents: that in `out` or, if it `may_run`, a new one."""
+    from nearfocus import simulate
+    from nearfocus.simulate.internal import board_store, stored_run
+
+    from .simulation import blaming, slurm_of
+
+    study, probed = design.problem.study, probing(design.problem, design.currents)
+    array, mesh = require_geometry(study, probed.model)
+    frequency, currents = probed.model.frequency, probed.currents
+    run = stored_run(board_store(array, mesh, frequency, currents, out), currents)
+    if run is not None or not may_run:
+        return run
+    try:  # a tiled model reaches places that the run's own may not
+        checking.check(replace(study, ports=study.scene.source(shape_of(array))))
+    except KeyProblem as problem:
+        raise StudyError(study.path, (problem.key, f"for a whole-board run, {problem}")) from None
+    slurm = slurm_of(study, None) if study.cluster.backend == "slurm" else None
+    with blaming(study), console.progress("Running the whole board") as progress:
+        return simulate.run_board(
+            array, currents, out, mesh=mesh, frequency=frequency, slurm=slurm, progress=progress
+        )
+
+
+def board_check(design: Design, run: "BoardRun") -> Check:
+    """The design's prediction against the field of its whole-board `run`."""
+    from nearfocus.simulate import agreement
+
+    probed = probing(design.problem, design.currents)
+    predicted, found = probed.field(probed.model, run.currents), probed.field(run.model.seamless(), [1])
+    error_db, aligned_error_db, phase_deg = agreement(predicted, found)
+    return Check(
+        _setup(design.problem.study, probed),
+        predicted,
+        found,
+        probed.currents,
+        run.currents,
+        "realised",
+        error_db,
+        aligned_error_db,
+        phase_deg,
+        dispersion_phase_deg=0.0,
+        panel=probed.panel,
+        method="box",
+    )
+
+
+def _probe_check(design: Design, out: Path) -> Check:
     """Drive all ports of the study's own array in openEMS with the design's currents, and probe it."""
     from nearfocus import simulate
 
@@ -71,7 +143,10 @@ def stored_check(design: Design, out: Path) -> Check | None:
     probed = probing(design.problem, design.currents)
     if (check.setup, check.panel) != (_setup(design.problem.study, probed), probed.panel):
         return None
-    pairs = (check.asked_currents, probed.currents), (check.predicted, probed.predicted)
+    used = check.realised_currents if check.currents_used == "realised" else probed.currents
+    if used.shape != probed.currents.shape:
+        return None
+    pairs = (check.asked_currents, probed.currents), (check.predicted, probed.field(probed.model, used))
     same = all(
         old.shape == new.shape and np.linalg.norm(old - new) <= 1e-6 * np.linalg.norm(new)
         for old, new in pairs
