@@ -80,7 +80,7 @@ MESH_PRESETS: Mapping[str, MeshQuality] = MappingProxyType(
             absorber_cells=6,
             ring_down_db=50,
         ),
-        "wide": replace(_STANDARD, absorber_cells=6, standoff=0.6),
+        "wide": replace(_STANDARD, air_cells=30, absorber_cells=6, standoff=0.3),
     }
 )
 
