@@ -1,7 +1,7 @@
 """Measure what the absorber, the run's length and the mesh cost a port's pattern, by direction.
 
 python scripts/measure_solver_error.py [absorber] [length] [mesh] [-o out/solver-error]
-The tables of transform/solver_error.py come from these rows. They take 15 minutes, and resume.
+The tables of transform/simulation_error.py are these rows. They take 20 minutes, and resume.
 """
 
 import argparse
