@@ -124,8 +124,8 @@ class Centred:
         in_shell = ~is_close & (distances < self._shell)
         if self._carrier is not None and in_shell.any():
             in_shell &= distances < self._best_seam
-            mean = error[in_shell]
-            error[in_shell] = np.clip(self._shell_error_db(points[in_shell]), mean, mean + _MOST_GATHERED_DB)
+            most = error[in_shell] + _MOST_GATHERED_DB
+            error[in_shell] = np.minimum(self._shell_error_db(points[in_shell]), most)
         return error
 
     def doubt(self, points: Real) -> str | None:

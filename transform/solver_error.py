@@ -1,4 +1,4 @@
-"""The error that the solver left in a model's patterns, as the model's provenance records it."""
+"""The error that the solver left in a model's patterns, from the model's provenance."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,14 +8,14 @@ import numpy as np
 from nearfocus.arrays import Real
 
 from .dipoles import differences
+from .simulation_error import simulation_error
 
 _MOST_ELEMENTS = 32  # whose directions to a point are averaged
 
 
 def solver_table(provenance: Mapping[str, Any]) -> dict[str, Any] | None:
-    """The `solver_error` of docs/model-format.md, or None if nothing is known of it."""
-    table: dict[str, Any] | None = provenance.get("solver_error")
-    return table
+    """The `solver_error` of docs/model-format.md: as stored, that of a campaign, or None if unknown."""
+    return provenance.get("solver_error") or simulation_error(provenance)
 
 
 def solver_errors_db(provenance: Mapping[str, Any], elements: Real, points: Real) -> dict[str, Real | None]:

@@ -61,7 +61,7 @@ def test_the_built_in_array_against_direct_probes(builtin, probes, height, bound
     chosen = (places[:, 2] == height) & (np.linalg.norm(points, axis=1) < builtin.radius)
     error = error_db(builtin.electric_field(points[chosen], currents), probed[chosen])
     print(f"{height} wavelengths, {chosen.sum()} probes: {error:.1f} dB")
-    assert error < bound_db
+    assert error < min(bound_db, mean_db(builtin.estimated_error_db(points[chosen])))
 
 
 def test_a_vertical_cut_of_the_built_in_array_has_no_seam(builtin, probes):
