@@ -88,13 +88,14 @@ def _beyond(
     reach = max(clearance - abs(own[end] - rim), 1e-6 * air)
     if probes is not None:
         overhangs = np.abs(probes - np.clip(probes, *structure.bounds)).max(axis=0)
-        needed = float((outward * (probes[:, axis] - own[end])).max()) + 3 * air
+        path = structure.wavelength / quality.path_cells
+        needed = float((outward * (probes[:, axis] - own[end])).max()) + max(3 * air, 2.5 * path)
         needed = max(needed, -abs(own[end] - rim)) + _SIDE_ROOM * np.delete(overhangs, axis).max()
         if needed > reach:
-            reach = needed
-            largest = structure.wavelength / quality.path_cells if axis == 2 else air
-    require_few_lines(standoff * quality.air_cells)
-    shares = (1.0,) * round(standoff * quality.air_cells) + ABSORBER_CELLS[quality.absorber_cells]
+            reach, air = needed, max(air, path)
+            largest = path if axis == 2 else air
+    require_few_lines(standoff_cells := standoff * structure.wavelength / air)
+    shares = (1.0,) * round(standoff_cells) + ABSORBER_CELLS[quality.absorber_cells]
     cell = abs(own[end] - own[end - outward])
     more = growing_lines(own[end], cell, largest, outward * reach, [air * share for share in shares])
     # The box stays close in, since waves are slow in the mesh's air.

@@ -13,6 +13,7 @@ from .solver import HOW_TO_INSTALL, find_solver
 from .status import status_of
 from .store import CAMPAIGNS, stores_under
 from .tiles import tiled_key, tiled_shape
+from .verification import probe_mesh
 
 __all__ = [
     "CAMPAIGNS",
@@ -25,6 +26,7 @@ __all__ = [
     "describe_mesh",
     "find_solver",
     "locked",
+    "probe_mesh",
     "require_memory",
     "run_memory",
     "seconds_of_board",

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from nearfocus.arrays import Real
-from nearfocus.geometry.internal import Board, build_mesh
+from nearfocus.geometry.internal import Board
 from nearfocus.transform import ArrayModel
 
 from .board_run import drive_duration
@@ -12,7 +12,7 @@ from .port_run import port_scene
 from .pulse import Resonance
 from .resources import run_seconds
 from .settings import CampaignSettings
-from .verification import longest_run, probe_duration
+from .verification import longest_run, probe_duration, probe_mesh
 
 LONGEST_OVER_PLANNED = 12  # all the tries of a run that rings on for as long as it may
 _TYPICAL_PERIODS_TO_DECAY = 5  # of a matched patch on thin FR4; low-loss ones ring a few times longer
@@ -44,5 +44,5 @@ def seconds_to_verify(settings: CampaignSettings, points: Real, model: ArrayMode
     """On one core, at `points` (O, 3) [m]. The campaign's `model` says how long the antenna rings."""
     duration = probe_duration(settings, _typical_ringing(settings), points, longest_run(model))
     return seconds_of_pilot(settings) + run_seconds(
-        build_mesh(settings.array, settings.quality, points), duration
+        probe_mesh(settings.array, settings.quality, points), duration
     )

@@ -27,6 +27,9 @@ from .scene import Scene
 from .settings import CampaignSettings, digest
 from .solver import LOG_NAME, Progress, find_solver, run_until_rung_down
 
+_LONG_WAY = 12  # [wavelengths] from which the way to the probes has all of the mesh's `path_cells`
+_FEWEST_CELLS = 0.5  # of those
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Verification:
@@ -154,7 +157,7 @@ def probed_field(
     name = next((old for old in names if read_arrays(folder / f"{old}.npz")), names[0])
     path = folder / f"{name}.npz"
     if (stored := read_arrays(path)) is None:
-        mesh = build_mesh(settings.array, settings.quality, points)
+        mesh = probe_mesh(settings.array, settings.quality, points)
         require_memory(mesh)
         solver = find_solver()
         folder.mkdir(parents=True, exist_ok=True)
@@ -211,6 +214,18 @@ def _run(
         "field": read_probes(signals.scene, scratch, read_at) / ringing.pulse.spectrum(frequency),
         "realised": signals.realised_currents() - susceptances * signals.realised_voltages(),
     }
+
+
+def probe_mesh(array: Antenna, quality: MeshQuality, points: Real) -> Mesh:
+    """The mesh that holds `points` (O, 3) [m].
+
+    The dispersion that is left grows with the way and with the cell squared, so a short way has larger cells.
+    """
+    way = np.abs(points - np.clip(points, *array.bounds)).max() / array.wavelength
+    share = np.clip(math.sqrt(way / _LONG_WAY), _FEWEST_CELLS, 1)
+    return build_mesh(
+        array, dataclasses.replace(quality, path_cells=round(share * quality.path_cells) or 1), points
+    )
 
 
 def probe_duration(settings: CampaignSettings, ringing: Ringing, points: Real, longest: float) -> float:

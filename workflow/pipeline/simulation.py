@@ -16,6 +16,7 @@ from nearfocus.simulate.internal import (
     LONGEST_OVER_PLANNED,
     CampaignSettings,
     locked,
+    probe_mesh,
     require_memory,
     run_memory,
     seconds_of_board,
@@ -293,7 +294,7 @@ def will_probe(study: Study, array: Antenna, quality: MeshQuality, points: Real)
     if (method := study.settings.verification.method) is not None:
         return method == "probes"
     try:
-        require_memory(build_mesh(array, quality, points))
+        require_memory(probe_mesh(array, quality, points))
     except GeometryError:
         return False
     return True
@@ -304,9 +305,11 @@ def require_room_to_verify(study: Study, out: Path) -> None:
     by_probes = study.settings.verification.method == "probes" and not study.scene.is_placed
     needs_board = _tiled_array(study) is not None and study.cluster.backend != "slurm"
     if (by_probes or needs_board) and not _campaign_of(study, out).finished:
-        points = study.probe_points if by_probes else None
+        array, quality = array_of(study), MESH_PRESETS[study.mesh]
         try:
-            require_memory(build_mesh(array_of(study), MESH_PRESETS[study.mesh], points))
+            require_memory(
+                probe_mesh(array, quality, study.probe_points) if by_probes else build_mesh(array, quality)
+            )
         except GeometryError as error:
             if error.field != "mesh":
                 return  # the campaign will name it
