@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from nearfocus.workflow.study.loading import load_study
+from nearfocus.workflow.study.loading import load_study, read_study
 from nearfocus.workflow.study.resolution import resolution
 from support.workflow_models import WAVELENGTH, huygens_field
 from support.workflow_studies import SPOT, study_of
@@ -171,7 +171,7 @@ def test_a_study_in_any_encoding_finds_files_beside_it(tmp_path, encoding):
         "Title = 'Café'\r\n[Layout]\r\nType = 'Listed'\r\nFile = 'données\\éléments 1.csv'\r\nUnit = 'cm'\r\n"
     )
     (folder / "étude.toml").write_bytes(text.encode(encoding))
-    study = load_study(folder / "étude.toml", need_target=False)
+    study = read_study(folder / "étude.toml", need_target=False)
     assert (study.title, study.array.positions) == ("Café", ((-0.045, 0), (0.045, 0)))
 
 

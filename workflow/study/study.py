@@ -137,9 +137,3 @@ class Study:
         return np.vstack(
             [each.points for each in self.targets] or [each.position for each in self.scene.receivers]
         )
-
-
-def __getattr__(name: str) -> Any:  # until the last importers use `loading`
-    from . import loading
-
-    return getattr(loading, "read_study" if name == "load_study" else name)
