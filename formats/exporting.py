@@ -28,6 +28,8 @@ def write_patterns(folder: PathLike, model: ArrayModel, *, format: str = "ffd") 
     """
     if format not in ("ffd", "sph"):
         raise ValueError(f'format must be "ffd" or "sph", not {format!r}')
+    if not isinstance(model, ArrayModel):
+        raise ValueError("only an ArrayModel has far-field patterns; of a site, write each panel's model")
     home, patterns = Path(folder), model.patterns()
     current = math.sqrt(8 * _INCIDENT_POWER / model.reference_impedance)
     stem = "uncoupled_port" if not model.coupled else "tiled_port" if model.tiling else "port"

@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 
 from nearfocus.files import PathLike, replacing
-from nearfocus.transform import ArrayModel
-from nearfocus.transform.internal import tile_note
+from nearfocus.transform.internal import FieldSource, tile_note
 
 from .blocks import gigahertz
 from .lines import Lines
@@ -59,11 +58,11 @@ def read_touchstone(path: PathLike) -> Any:
     return network
 
 
-def write_touchstone(path: PathLike, models: ArrayModel | Iterable[ArrayModel]) -> None:
-    """Write the S-matrix of a model, or of one array's models at several frequencies, to `path` (.sNp)."""
+def write_touchstone(path: PathLike, models: FieldSource | Iterable[FieldSource]) -> None:
+    """Write the S-matrix of a model or a site, or of one at several frequencies, to `path` (.sNp)."""
     import skrf
 
-    sweep = [models] if isinstance(models, ArrayModel) else sorted(models, key=lambda m: m.frequency)
+    sweep = [models] if isinstance(models, FieldSource) else sorted(models, key=lambda m: m.frequency)
     matrices = [model.s_matrix for model in sweep if model.s_matrix is not None]
     if not sweep or len(matrices) < len(sweep):
         raise ValueError("the model has no S-matrix to write")

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 import skrf
 
-from nearfocus.formats import read_patterns, write_patterns, write_touchstone, write_vtk
-from nearfocus.propagation import Material, Panel, Site, box_room
+from nearfocus.formats import read_patterns, read_touchstone, write_patterns, write_touchstone, write_vtk
+from nearfocus.propagation import Material, Panel, Site, antenna, box_room
 from nearfocus.transform import ActivePatterns, ArrayModel, Outline
 from support.dipoles import FREQUENCY, Dipoles, error_db, shell, with_noise
 from support.pattern_files import ARRAY, S_MATRIX, one_watt
@@ -154,3 +154,12 @@ def test_impossible_volumes_are_refused(tmp_path, size, message):
     with pytest.raises(ValueError, match=message):
         write_vtk(tmp_path / "a.vtk", make_model(), CURRENTS, corners=[[0, 0, 0], [size] * 3])
     assert not any(tmp_path.iterdir())
+
+
+def test_a_site_gives_its_s_matrix_but_no_patterns(tmp_path):
+    dipole = antenna("short dipole", 1e9)
+    site = Site([Panel(dipole, [0, 0, 0]), Panel(dipole, [1, 0, 0])])
+    write_touchstone(tmp_path / "site.s2p", site)
+    assert read_touchstone(tmp_path / "site.s2p").s[0] == pytest.approx(site.s_matrix)
+    with pytest.raises(ValueError, match="each panel's model"):
+        write_patterns(tmp_path / "patterns", site)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from nearfocus.workflow.study.loading import load_study, read_study
+from nearfocus.workflow.study.loading import read_study
 from nearfocus.workflow.study.resolution import resolution
 from support.workflow_models import WAVELENGTH, huygens_field
 from support.workflow_studies import SPOT, study_of

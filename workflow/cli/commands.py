@@ -115,6 +115,10 @@ def verify(
     _carry_out("verify", study, out, no_figures, formats, compare)
 
 
+def _kinds(formats: list[VectorFormat] | None) -> tuple[str, ...]:
+    return tuple(sorted({kind.value for kind in formats or ()}))
+
+
 def _carry_out(
     command: str, study: Path, out: Path, no_figures: bool, formats: list[VectorFormat] | None, compare: bool
 ) -> None:
@@ -125,7 +129,7 @@ def _carry_out(
         raise ValueError(
             "--no-figures leaves out the figures and the other methods: no --figures or --compare"
         )
-    request = Request(not no_figures, tuple(sorted({kind.value for kind in formats or ()})))
+    request = Request(not no_figures, _kinds(formats))
     if not carry_out(command, study, out, request, compare=compare):
         raise typer.Exit(1)
 
@@ -155,7 +159,7 @@ def explore(
     serve(Session(loaded, loaded.own_model(out)), port, browser=not no_browser)
 
 
-def paper(out: OutFolder) -> None:
+def paper(out: OutFolder, formats: Formats = None) -> None:
     """Repeat the paper's figures and numbers, without openEMS.
 
     Solves the problem of "Power-efficient Near-field Focusing for Upcoming 6G MIMO Networks" on the built-in
@@ -168,5 +172,5 @@ def paper(out: OutFolder) -> None:
     from nearfocus.transform import ArrayModel
     from nearfocus.workflow.paper.reproduction import reproduce
 
-    console.say(reproduce(ArrayModel.builtin("disc197"), out))
+    console.say(reproduce(ArrayModel.builtin("disc197"), out, _kinds(formats)))
     console.say(f"\nFigures, and why the numbers differ: {out / 'paper.html'}")

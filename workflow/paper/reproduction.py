@@ -57,10 +57,10 @@ class _Views:
         return float(view.values[reach > _HALF_TABLE + _STEP / 2].max())
 
 
-def reproduce(model: ArrayModel, out: Path) -> str:
+def reproduce(model: ArrayModel, out: Path, formats: tuple[str, ...] = ()) -> str:
     """Write the counterparts of the paper's Fig. 2 to 4 and the table of differences into `out`.
 
-    Returns the table as plain text.
+    The figures come in `formats` besides PNG. Returns the table as plain text.
     """
     folder.claim(out, FILES)
     points, target = benchmark_target("devices")
@@ -80,7 +80,7 @@ def reproduce(model: ArrayModel, out: Path) -> str:
     comparison = compare(solutions, sweeps, outside, float(np.linalg.cond(z)), _HALF_VIEW, radiated)
 
     note, focus = coupling_note(model), target.reshape(33, 33)
-    look = Look(note)
+    look = Look(note, formats)
     pictures = [_target_figure(focus, look), _field_figure(views, focus, look), _error_figure(sweeps, look)]
     lead = [text for text in (note, _TARGET_NOTE) if text]
     record = {
@@ -101,7 +101,7 @@ def reproduce(model: ArrayModel, out: Path) -> str:
     }
     markdown = [f"<!-- nearfocus -->\n# {_TITLE}", _SOURCE, *lead, comparison.markdown()]
     markdown += [f"![{picture.name}]({picture.name}.png)\n\n{picture.caption}" for picture in pictures]
-    files = {f"{picture.name}.png": picture.files["png"] for picture in pictures}
+    files = {f"{each.name}.{kind}": file for each in pictures for kind, file in each.files.items()}
     files["paper.md"] = ("\n\n".join(markdown) + "\n").encode()
     files["paper.json"] = json_bytes(record)
     files["paper.html"] = page.document(
@@ -141,7 +141,9 @@ def _target_figure(focus: Real, look: Look) -> Picture:
         )
         axes.scatter(*np.meshgrid(axis, axis), s=0.8, color="#8a8f98", linewidths=0)
         figure.colour_bar(image, axes, "peak |E|, y [dBV/m]", extend="min")
-        return figure.finish("fig2", "Fig. 2. The stand-in target: 1 V/m on three devices. Dots are samples.")
+        return figure.finish(
+            "fig2", "Fig. 2. The stand-in target: 1 V/m peak on three devices. Dots are samples."
+        )
 
 
 def _field_figure(views: _Views, focus: Real, look: Look) -> Picture:

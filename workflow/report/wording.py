@@ -21,8 +21,6 @@ def quantity(value: float | None, unit: str = "") -> str:
     """A number as a reader wants it; "n/a" for one that does not exist."""
     if value is None or not math.isfinite(value):
         return "n/a"
-    if unit == "%" and 0 < abs(value) < 1:
-        return f"{value:.2g} %"
     if unit in ("dB", "dBm", "dBi", "deg", "%"):
         return f"{round(value, 1) + 0.0:.1f} {unit}"
     return with_prefix(value, unit) if unit else f"{value:.4g}"
@@ -109,13 +107,14 @@ def method_rows(summary: Summary) -> list[list[str]]:
 def headline(summary: Summary) -> dict[str, str]:
     """The few figures that sum a design up, without those that it does not have."""
     metrics, power = summary["metrics"], summary["power"]
+    efficiency = power["end_to_end_efficiency"]
     figures = {
         "Contrast": quantity(metrics["contrast_db"], "dB"),
         "Ripple": _percent(metrics["ripple"]),
         "Incident power": quantity(power["incident_w"], "W"),
         "Radiated power": quantity(power["radiated_w"], "W"),
         "Received power": quantity(power["received_w"], "W"),
-        "End-to-end efficiency": _percent(power["end_to_end_efficiency"]),
+        "End-to-end efficiency": "n/a" if efficiency is None else f"{100 * efficiency:.3g} %",
     }
     if found := summary.get("error"):
         figures["Estimated error"] = quantity(found["total_db"], "dB") + " or more" * bool(found["unknown"])
@@ -159,7 +158,7 @@ def remarks(summary: Summary) -> Iterator[str]:
     if (level := metrics["focus_level"]) is not None:
         worst = metrics["worst_part_level"]
         weakest = (
-            "" if math.isclose(worst, level, rel_tol=1e-3) else f"; its weakest part has {_percent(worst)}"
+            "" if math.isclose(worst, level, rel_tol=5e-3) else f"; its weakest part has {_percent(worst)}"
         )
         yield f"The field in the focus is {_percent(level)} of that asked for{weakest}."
         if budget and metrics["incident_power_w"] < budget / 2 and not method["options"].get("spend_budget"):
