@@ -33,7 +33,7 @@ def load_structure(path: PathLike, frequency: float) -> Structure:
     require_positive("frequency", frequency)
     try:
         return _structure(_parse(Path(path)), Path(path), frequency)
-    except (ValueError, OSError, ET.ParseError) as error:
+    except (ValueError, OSError, LookupError, ET.ParseError) as error:
         raise GeometryError("structure.file", f"{path}: {error}") from None
 
 

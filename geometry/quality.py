@@ -8,7 +8,7 @@ from .array import GeometryError, require_positive
 
 # Sizes of the absorber's cells, inside to outside, in air cells. openEMS has one conductivity profile, which
 # suits eight equal cells or more. These are fitted to it, for the least reflection of the discrete layer
-# up to 75 degrees: about -33, -40 and -48 dB, where equal cells give -17, -25 and -42 dB.
+# up to 75 degrees; scripts/fit_mesh.py says how well. Stored campaigns depend on them.
 ABSORBER_CELLS = {
     3: (0.25, 0.95, 1.75),
     4: (0.25, 0.87, 0.76, 1.42),

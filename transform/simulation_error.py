@@ -34,7 +34,7 @@ _ABSORBER = {
     (6, 0.4): (-45.3, -44.1, -39.2, -39.5, -38.9, -33.2, -27.0),
 }
 _MEASURED_AREA = 15
-_MARGIN = (0, 0, 0, 0, 3, 3, 3)  # where a driven array's field is weakest
+_MARGIN = (0, 0, 0, 0, 3, 6, 6)  # where a driven array's field is weakest; set by the built-in array's probes
 
 # Over the mesh's ring-down: modes that no port sees ring on, and longer without loss.
 _LOSS_TANGENTS = (0.001, 0.02)

@@ -31,8 +31,9 @@ def probes():
 def test_the_model_predicts_the_probes(model, probes):
     predicted, probed = model.field_matrix(probes["points"]) @ probes["asked"], probes["field"][:, 1]
     raw, aligned, _ = agreement(predicted, probed)
+    assert "read_at" in probes  # so the mesh's dispersion is corrected
     assert aligned <= -41
-    assert raw <= -18.5
+    assert raw <= -36
 
     focus = benchmark_target("devices")[1] != 0
     ours, theirs = (np.mean(abs(e[focus]) ** 2) / np.mean(abs(e[~focus]) ** 2) for e in (predicted, probed))
@@ -44,7 +45,7 @@ def test_the_probes_are_of_the_papers_phase_only_solution(model, probes):
     np.testing.assert_allclose(probes["points"], points * model.wavelength, atol=1e-9)
     currents = osrlsm(model.field_matrix(probes["points"]), target, alpha=2).currents
     assert agreement(currents / abs(currents), probes["asked"])[0] < -30
-    assert agreement(probes["realised"], probes["asked"])[0] < -40
+    assert agreement(probes["realised"], probes["asked"])[0] < -60
 
 
 @pytest.mark.parametrize("frequency", [2.40e9, 2.45e9, 2.50e9])

@@ -1,6 +1,7 @@
 """examples/tiny.toml through every stage, on real openEMS."""
 
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -14,6 +15,7 @@ from nearfocus import load_study
 from nearfocus.simulate import agreement, simulated_setup, verify
 from nearfocus.transform import ActivePatterns, ArrayModel
 from nearfocus.workflow.cli import main
+from support.error_figure import hopefulness_db
 
 pytestmark = pytest.mark.openems
 
@@ -43,16 +45,20 @@ def probes(out):
 
 def test_the_prediction_agrees_with_direct_probes(out):
     check = json.loads((out / "summary.json").read_text())["verification"]
-    assert check["error_db"] <= -20 and check["aligned_error_db"] <= -28
+    assert check["error_db"] <= -35 and check["aligned_error_db"] <= -39
     assert check["currents_used"] == "asked"
-    assert check["realised_against_asked"]["worst_amplitude_percent"] < 1
-    assert check["realised_against_asked"]["worst_phase_deg"] < 1
+    assert check["realised_against_asked"]["worst_amplitude_percent"] < 0.03
+    assert check["realised_against_asked"]["worst_phase_deg"] < 0.1
 
 
-@pytest.mark.parametrize("axis", range(3))
-def test_each_component_agrees(model, probes, axis):
+def test_the_error_figure_covers_what_the_probes_find(model, probes):
+    assert -14 < hopefulness_db(model, *probes) < 3
+
+
+@pytest.mark.parametrize(("axis", "bound_db"), [(0, -22), (1, -35), (2, -29)])
+def test_each_component_agrees(model, probes, axis, bound_db):
     points, currents, probed = probes
-    assert agreement(model.electric_field(points, currents)[:, axis], probed[:, axis])[0] < -20
+    assert agreement(model.electric_field(points, currents)[:, axis], probed[:, axis])[0] < bound_db
 
 
 @pytest.mark.parametrize(
@@ -79,7 +85,7 @@ def test_the_probes_expose_a_flipped_convention(model, probes, mistake):
         predicted = ArrayModel.from_patterns(patterns, model.radius).electric_field(points, currents)
         return agreement(predicted, probed)[0]
 
-    assert error_db(right.e_theta, right.e_phi) < -20
+    assert error_db(right.e_theta, right.e_phi) < -33
     assert error_db(*mistake(right.e_theta, right.e_phi, model.s_matrix)) > -12
 
 
@@ -116,6 +122,15 @@ def test_the_validation_example(out, tmp_path):
     )
     assert ran.returncode == 0, ran.stdout + ran.stderr
     assert "Error against 21 probes" in ran.stdout
+
+
+def test_dual_polarised_patches_put_two_hands_on_two_spots(tmp_path):
+    command = [sys.executable, EXAMPLES / "two_hands.py", "-o", tmp_path, "--mesh", "draft"]
+    ran = subprocess.run(command, capture_output=True, text=True)
+    assert ran.returncode == 0, ran.stdout + ran.stderr
+    assert float(re.search(r"field is (\S+) dB", ran.stdout)[1]) < -28
+    found = re.findall(r"(.hcp), with an axial ratio of (\S+) dB", ran.stdout)
+    assert [(hand, float(ratio) < 0.5) for hand, ratio in found] == [("rhcp", True), ("lhcp", True)]
 
 
 @pytest.mark.parametrize("study", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.name)

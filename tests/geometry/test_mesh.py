@@ -68,13 +68,13 @@ def test_probes_extend_the_mesh_and_leave_the_board_as_it_was():
 
 def test_a_standoff_moves_the_absorber_and_not_the_patterns_box():
     array = scattered(1)
-    near, far = (build_mesh(array, MESH_PRESETS[name]) for name in ("standard", "wide"))
+    near, far = (build_mesh(array, dataclasses.replace(STANDARD, standoff=more)) for more in (0, 0.5))
     for axis in range(3):
         np.testing.assert_array_equal(
             *(mesh.lines[axis][list(mesh.huygens_box[axis])] for mesh in (near, far))
         )
     added = far.lines[2][-1 - far.absorber_cells] - near.lines[2][-1 - near.absorber_cells]
-    assert added == pytest.approx(MESH_PRESETS["wide"].standoff * array.wavelength)
+    assert added == pytest.approx(0.5 * array.wavelength)
 
 
 def test_a_dual_polarised_patch_is_meshed_alike_both_ways():

@@ -156,6 +156,7 @@ BOMB = '<!DOCTYPE a [<!ENTITY a "aaaaaaaaaa">' + "".join(
         (('CoordSystem="0"', 'CoordSystem="1"'), "cylindrical"),
         (("<Properties>", '<BackgroundMaterial Epsilon="2"/><Properties>'), "free space"),
         (("</openEMS>", ""), "line"),
+        (("UTF-8", "EBCDIC-9"), "encoding"),
         (("RectilinearGrid", "Grid"), "is it from openEMS"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

@@ -138,3 +138,5 @@ def test_the_convergence_study_compares_with_its_reference(tmp_path):
     assert draft.resonance == pytest.approx(reference.resonance, rel=0.01)
     assert reference.pattern[0] < -200 < draft.pattern[0] < -12
     assert reference.reference_probes == reference.own_probes != draft.reference_probes
+    (model,) = Campaign(element, tmp_path, mesh="draft").models()
+    assert draft.reference_probes[0] < model.estimated_error_db(POINTS / 2).min() + 3

@@ -12,6 +12,7 @@ from nearfocus.geometry import MESH_PRESETS, load_structure
 from nearfocus.simulate import Campaign, agreement, simulated_setup, verify
 from nearfocus.simulate.internal import stores_under
 from nearfocus.transform import ArrayModel
+from support.error_figure import hopefulness_db
 
 pytestmark = pytest.mark.openems
 
@@ -51,6 +52,8 @@ def test_an_antenna_far_from_the_origin_verifies_on_every_side(three_ports):
     points = structure.centre + 0.85 * WAVELENGTH * np.vstack([np.eye(3), -np.eye(3)])
     check = verify(structure, model, [1, 1j, -0.5], points, folder / "probes", mesh="draft")
     assert agreement(model.electric_field(points, [1, 1j, -0.5]), check.probed_vector)[0] < -29
+    assert model.error_parts_db(points)["mesh"] is None
+    assert hopefulness_db(model, points, [1, 1j, -0.5], check.probed_vector) < 3
     np.testing.assert_allclose(check.realised_currents, check.asked_currents, atol=0.001)
 
 
@@ -132,5 +135,5 @@ def test_the_measured_inset_patch_resonates_where_it_was_measured(tmp_path):
     campaign.run()
     network = campaign.network()
     match_db = network.s_db[:, 0, 0]
-    assert network.f[match_db.argmin()] == pytest.approx(2.420e9, rel=0.03)
+    assert network.f[match_db.argmin()] == pytest.approx(2.420e9, rel=0.01)
     assert match_db.min() < -12
