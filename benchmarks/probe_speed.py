@@ -45,7 +45,7 @@ def main(folder, name):
     profiled("campaign", campaign.run)
     (model,) = campaign.models()
     arguments = study.array, model, design(study, model).currents, study.probe_points, folder
-    fine = dataclasses.replace(quality, path_cells=2 * quality.path_cells)  # of which a short way takes half
+    fine = dataclasses.replace(quality, path_cells=2 * quality.path_cells)  # of which the demo takes half
     before, slow = profiled("fine cells", lambda: verify(*arguments, mesh=fine))
     after, quick = profiled("as shipped", lambda: verify(*arguments, mesh=quality))
     print(f"{before}\n{after}\n{slow / quick:.2f}x")

@@ -80,7 +80,8 @@ def main(folder):
         if name == "4 x 4":
             own, wanted = sides(tile.positions), sides(WHOLE.positions)
             classes = (
-                copied(fields, taper * ((own == side) | (side == 0)).all(axis=1)) * (wanted == side).all(axis=1)
+                copied(fields, taper * ((own == side) | (side == 0)).all(axis=1))
+                * (wanted == side).all(axis=1)
                 for side in np.unique(wanted, axis=0)
             )
             show(f"{name}, classes for edges and corners", sum(classes))

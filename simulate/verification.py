@@ -28,7 +28,7 @@ from .settings import CampaignSettings, digest
 from .solver import LOG_NAME, Progress, find_solver, run_until_rung_down
 
 _LONG_WAY = 12  # [wavelengths] from which the way to the probes has all of the mesh's `path_cells`
-_FEWEST_CELLS = 0.5  # of those
+_FEWEST_CELLS = 0.8  # on any way, over the mesh's `air_cells`
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -222,10 +222,9 @@ def probe_mesh(array: Antenna, quality: MeshQuality, points: Real) -> Mesh:
     The dispersion that is left grows with the way and with the cell squared, so a short way has larger cells.
     """
     way = np.abs(points - np.clip(points, *array.bounds)).max() / array.wavelength
-    share = np.clip(math.sqrt(way / _LONG_WAY), _FEWEST_CELLS, 1)
-    return build_mesh(
-        array, dataclasses.replace(quality, path_cells=round(share * quality.path_cells) or 1), points
-    )
+    needed = max(quality.path_cells * math.sqrt(way / _LONG_WAY), _FEWEST_CELLS * quality.air_cells)
+    cells = min(round(needed), quality.path_cells)
+    return build_mesh(array, dataclasses.replace(quality, path_cells=cells), points)
 
 
 def probe_duration(settings: CampaignSettings, ringing: Ringing, points: Real, longest: float) -> float:

@@ -120,6 +120,14 @@ def test_a_receivers_limit_is_met_on_the_true_array(tmp_path, runs):
     assert made.received == pytest.approx(after, rel=0.005)
 
 
+def test_a_run_of_one_panel_leaves_the_tiles_error_on_the_other(tmp_path, runs):
+    panels = '[[panel]]\nposition = ["-5 wl", 0, 0]\n[[panel]]\nposition = ["5 wl", 0, 0]\n'
+    first = design(study_of(tmp_path, TILE + TABLE + panels), tiled())
+    made, check = correction.correct(first, tmp_path, may_run=True)
+    assert check.panel is not None and made.problem.note == first.problem.note
+    assert "tiling" in made.problem.source.error_parts_db(made.points[:1])
+
+
 def test_wide_steering_is_warned_of(tmp_path):
     study = study_of(tmp_path, TILE + RECEIVERS.replace('["2 wl", 0, "10 wl"]', '[0, "10.4 wl", "6 wl"]'))
     assert any("wanted 60 degrees off its axis" in warning for warning in design(study, tiled()).warnings)

@@ -28,8 +28,8 @@ def tile_doubts(problem: Problem) -> Iterator[str]:
         causes.append(f"the field is wanted {angle:.0f} degrees off its axis, where the board's rim counts")
     if causes:
         yield (
-            f"a tile stands poorly for this array: {'; '.join(causes)}. Let `nearfocus verify` correct the "
-            'design by whole-board runs, or use campaign = "whole"'
+            f"a tile stands poorly for this array: {'; '.join(causes)}. A verification corrects the "
+            'design of one panel and one stream; for more, use campaign = "whole"'
         )
 
 

@@ -44,10 +44,10 @@ def correct(made: Design, out: Path, *, may_run: bool) -> tuple[Design, Check | 
 
 
 def _corrected(made: Design, run: "BoardRun") -> ArrayModel:
-    problem = made.problem
-    model = corrected(probing(problem, made.currents).model, run.model, run.currents)
-    model.provenance["tiling"]["runs"] += 1
-    if made.currents.shape == run.currents.shape:  # else other panels or streams keep the tile's error
+    """It counts as corrected only if the run fed all the currents: other panels or streams keep their error."""
+    model = corrected(probing(made.problem, made.currents).model, run.model, run.currents)
+    if made.currents.shape == run.currents.shape:
+        model.provenance["tiling"]["runs"] += 1
         model.provenance["solver_error"]["parts_db"].pop("tiling", None)
     return model
 
