@@ -44,7 +44,7 @@ def correct(made: Design, out: Path, *, may_run: bool) -> tuple[Design, Check | 
 
 
 def _corrected(made: Design, run: "BoardRun") -> ArrayModel:
-    """It counts as corrected only if the run fed all the currents: other panels or streams keep their error."""
+    """It is marked as corrected only if the run fed all the currents: not with more panels or streams."""
     model = corrected(probing(made.problem, made.currents).model, run.model, run.currents)
     if made.currents.shape == run.currents.shape:
         model.provenance["tiling"]["runs"] += 1
