@@ -109,6 +109,7 @@ def _elements(
             np.maximum(high - pitch / 2, np.array(array.bounds[1][:2]) / unit),
         )
         _draw_antenna(axes, array, unit)
+        mark *= min(1, 0.045 * (high - low).max() / mark.max())  # so that a port does not hide its feed
     if isinstance(array, PatchArray) and not array.dual_polarised:
         mark = _patch(array) / unit
     elements = PolyCollection(
