@@ -7,7 +7,7 @@ import pytest
 
 from nearfocus.propagation import Material, Panel, Site, Wall, antenna, box_room
 from nearfocus.propagation.internal import panel_edges, wall_faces
-from nearfocus.transform import ActivePatterns, ArrayModel, Outline
+from nearfocus.transform import ActivePatterns, ArrayModel, Outline, save_models
 from support.dipoles import FREQUENCY, Dipoles, error_db
 from support.image_sum import image_sum
 from support.sites import CONCRETE, METAL, dipole_model, plane
@@ -248,3 +248,9 @@ def in_room(position=(10, 8, 11), **options):
 def test_refusals(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+def test_a_site_is_not_saved_as_a_model(tmp_path):
+    with pytest.raises(ValueError, match="not a Site; save each panel's model"):
+        save_models(tmp_path / "site.h5", [Site([Panel(PATCH, [0, 0, 0])])])
+    assert not list(tmp_path.iterdir())

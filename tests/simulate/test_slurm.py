@@ -205,3 +205,18 @@ def test_a_result_that_never_shows_is_lost(study, out, monkeypatch, capsys):
     monkeypatch.setattr(slurm_queue, "_LATENESS", 1)
     assert main([*with_cluster(study, 'setup = ["exit 0"]'), "-o", str(out)]) == 1
     assert "ended with no result" in capsys.readouterr().err
+
+
+def test_a_whole_board_run_is_a_job_and_is_tried_again(unbroken, solver, study, out, capsys):
+    out.mkdir()
+    unbroken.save(study.parent / "array.h5")
+    tables = '[model]\nfile = "array.h5"\n[verification]\nmethod = "box"\n[cluster]\nbackend = "slurm"\n'
+    study.write_text(tables + ROW_STUDY[ROW_STUDY.index("[target]") :])
+    verify = ["verify", str(study), "-o", str(out), "--no-figures"]
+    solver.before(1, "exit 3")
+    assert main(verify) == 1
+    assert "openEMS exited with status 3" in capsys.readouterr().err
+    solver.mend()
+    assert main(verify) == 0
+    assert json.loads((out / "summary.json").read_text())["verification"]["error_db"] < -38
+    assert len(list(out.glob("campaign/*/slurm/*_log.out"))) == 2

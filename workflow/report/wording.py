@@ -51,8 +51,13 @@ def verdict(summary: Summary) -> tuple[str, str]:
     )
     if by_box:
         figures += " The run's field was carried to the samples by the transform, and not probed there."
-    if by_box and summary["array"]["tiling"]:
-        figures += f" It was run {check['runs']} of the correction, and the fields reported are its own."
+    if by_box and (tiling := summary["array"]["tiling"]):
+        fields = (
+            "the fields reported are its own"
+            if tiling["runs"]
+            else "other panels or streams keep the tile's error"
+        )
+        figures += f" It was run {check['runs']} of the correction, and {fields}."
     if check["panel"] is not None:
         figures += (
             f" That is for the panel {check['panel']} alone in free space: walls, and coupling to other "
