@@ -3,18 +3,21 @@
 The whole-board runs here are sums of the built-in model's stored runs. The end-to-end tests have real ones.
 """
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 import nearfocus
-from nearfocus.simulate import agreement
+from nearfocus.simulate import agreement, tiled_model
 from nearfocus.workflow.cli import main
 from nearfocus.workflow.design.design import design
 from nearfocus.workflow.design.probing import probing
-from nearfocus.workflow.pipeline import correction, simulation
-from support.tiles import superposed_run, tiled, whole
+from nearfocus.workflow.pipeline import correction, simulation, verification
+from support.tiles import superposed_run, tile_patterns, tiled, whole
 from support.workflow_studies import command, phasors, read_rows, read_summary, study_of, write_study
 
+INSET_PATCH = Path(__file__).parents[2] / "examples/inset_patch.xml"
 TILE = 'campaign = "tile"\n'
 TABLE = """
 [target]
@@ -99,7 +102,7 @@ def test_a_tighter_tolerance_takes_a_correction(tmp_path, runs):
 def test_a_correction_that_runs_out_fails(tmp_path, runs, capsys):
     study = write_study(tmp_path, TILE + TABLE + BOX + "max_error_db = -45\nmax_runs = 1")
     assert command("verify", study, None, "--no-figures") == 1
-    assert "has not settled in 1 runs" in capsys.readouterr().err
+    assert "has not settled by run 1" in capsys.readouterr().err
     assert -40 < read_summary(tmp_path / "out")["verification"]["error_db"] < -28
 
 
@@ -128,6 +131,14 @@ def test_a_run_of_one_panel_leaves_the_tiles_error_on_the_other(tmp_path, runs):
     assert "tiling" in made.problem.source.error_parts_db(made.points[:1])
 
 
+def test_samples_inside_a_huge_boards_sphere_are_refused_before_its_run(tmp_path):
+    layout = '[layout]\ntype = "rectangle"\ncolumns = 56\nrows = 56\n[method]\nname = "conjugate_phase"\n'
+    study = study_of(tmp_path, TILE + layout + TABLE.replace('"0.5 wl"', '"1 wl"'))
+    made = design(study, tiled_model(study.array, tile_patterns()))
+    with pytest.raises(ValueError, match=r"target\.height: for a whole-board run, .* circumscribing sphere"):
+        verification.board_run(made, tmp_path, may_run=True)
+
+
 def test_wide_steering_is_warned_of(tmp_path):
     study = study_of(tmp_path, TILE + RECEIVERS.replace('["2 wl", 0, "10 wl"]', '[0, "10.4 wl", "6 wl"]'))
     assert any("wanted 60 degrees off its axis" in warning for warning in design(study, tiled()).warnings)
@@ -148,6 +159,10 @@ def test_strong_coupling_and_a_thick_substrate_are_warned_of(tmp_path, change, c
     [
         ('[layout]\nradius = "1 wl"\n' + TABLE, 'campaign: .*campaign = "whole"'),
         ('[model]\nbuiltin = "disc197"\n' + TABLE, "campaign: a study that names a"),
+        (
+            f"[structure]\nfile = '{INSET_PATCH}'\n" + TABLE,
+            "campaign: a structure from a file has no lattice",
+        ),
         (TABLE.replace("12 wl", "1 wl"), "target.height: .* beside an element"),
     ],
 )

@@ -37,7 +37,7 @@ def correct(made: Design, out: Path, *, may_run: bool) -> tuple[Design, Check | 
         if check.passes(study) and not limits:
             return true, check
         if count == study.settings.verification.max_runs:
-            advice = f"the correction has not settled in {count} runs; raise max_runs under [verification]"
+            advice = f"the correction has not settled by run {count}; raise max_runs under [verification]"
             return replace(true, warnings=(*true.warnings, advice)), check
         made = design(study, model)
     return made, None
