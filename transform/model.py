@@ -316,7 +316,9 @@ def corrected(model: ArrayModel, run: ArrayModel, currents: Complex) -> ArrayMod
 
 def _uncorrected(model: object) -> Centred | Copies:
     if not isinstance(model, ArrayModel):
-        raise ValueError(f"a model file holds antennas, not a {type(model).__name__}; save each panel's model")
+        raise ValueError(
+            f"a model file holds antennas, not a {type(model).__name__}; save each panel's model"
+        )
     if isinstance(model._antenna, Corrected):
         raise ValueError("a corrected model belongs to one design; use the tiled model that it came from")
     return model._antenna

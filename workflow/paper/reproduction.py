@@ -149,7 +149,7 @@ def _target_figure(focus: Real, look: Look) -> Picture:
 def _field_figure(views: _Views, focus: Real, look: Look) -> Picture:
     table = _axis(_HALF_TABLE)
     near = np.abs(_axis(_HALF_VIEW)) <= _HALF_TABLE + _STEP / 2
-    with sheet(look, [2.2] * 3, [2.2, 2.2, 1.11], gap=(BAR + 0.6, LABELS), right=BAR) as figure:
+    with sheet(look, [2.2] * 3, [2.2, 2.2, 1.11], gap=(BAR + LABELS, LABELS), right=BAR) as figure:
         panels = figure.panels
         for column, (name, wide) in enumerate(views.planes.items()):
             on_table, around, beneath = panels[column::3]
