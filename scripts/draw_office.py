@@ -1,4 +1,4 @@
-"""Draws the README's picture of examples/office.toml: the desk, and a fine cut through the laptop and the head."""
+"""Draws the README's picture of examples/office.toml: its desk, and a cut through the laptop and head."""
 
 import math
 from pathlib import Path
