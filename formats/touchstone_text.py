@@ -1,7 +1,7 @@
 """A Touchstone file checked against its specification, and written again in the one form that is read safely.
 
 scikit-rf takes the option line by position, misplaces a triangular two-port in 21_12 order, and fills a short
-[Reference] from the lines after it.
+[Reference] from the lines after it. Its version 2.2 lets the option line overrule a [Reference].
 """
 
 import math
@@ -27,7 +27,8 @@ class TouchstoneText:
         self._stated_ports = float(labelled[1]) if labelled else None
         self._keywords: dict[str, str] = {}
         self._options: list[str] = []
-        self._references: list[complex] = []
+        self._references: list[complex] = []  # of the option line
+        self._port_references: list[float] = []  # of [Reference], which overrules those
         self._names: dict[int, str] = {}
         self._body: list[str] = []
         self._missing, self._frequency = 0, -math.inf
@@ -107,7 +108,7 @@ class TouchstoneText:
             values += self._plain(lines.take().partition("!")[0])
         if len(values) != ports:
             raise lines.error(f"[Reference] lists {len(values)} resistances for {ports} ports")
-        self._keywords["reference"] = " ".join(map(repr, values))
+        self._port_references = values
 
     def _numbers(self, data: str) -> bool:
         """Check that each frequency starts a line and has its whole matrix. False where noise data start."""
@@ -148,7 +149,7 @@ class TouchstoneText:
         if not self._options:
             warnings.warn(f'{path}: it has no option line, so it is read as "# GHz S MA R 50"', stacklevel=4)
             self._option_line("")
-        references, parameter = self._references or [50], self._options[1]
+        references, parameter = self._port_references or self._references or [50], self._options[1]
         if parameter not in "sz":
             raise ValueError(f"{path}: it holds {parameter.upper()}-parameters; export S-parameters")
         if len(references) not in (1, ports):
@@ -165,8 +166,8 @@ class TouchstoneText:
             f"[Two-Port Data Order] {order}",
             f"[Matrix Format] {self._format()}",
         ]
-        for name, spelling in (("reference", "Reference"), ("mixed mode order", "Mixed-Mode Order")):
-            header += [f"[{spelling}] {keywords[name]}"] if name in keywords else []
+        if "mixed mode order" in keywords:
+            header.append(f"[Mixed-Mode Order] {keywords['mixed mode order']}")
         return "\n".join([*header, *self._body, option_line, ""]), "network.ts"
 
 
