@@ -1,5 +1,7 @@
 """Receivers, watts and exposure in a study, against Friis's formula and closed-form fields."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -186,3 +188,10 @@ def test_the_search_holds_among_reflecting_walls(tmp_path):
     )
     highest = sum(np.sum(np.abs(field) ** 2, axis=1) for field in fields).max() / (4 * IMPEDANCE)
     assert 0.995 * highest < made.exposure.peak < 1.05 * highest
+
+
+def test_ideal_antennas_claim_no_accuracy_and_no_coupling_between_panels(tmp_path, capsys):
+    panels = "".join(f'[[panel]]\nantenna = "patch"\nposition = ["{x} wl", 0, 0]\n' for x in (-2, 2))
+    assert command("run", write_study(tmp_path, panels + receiver("tag", 0, 9) + WATT)) == 0
+    assert re.search(r"Estimated error +unknown", capsys.readouterr().out)
+    assert "left out between them" in (tmp_path / "out/report.html").read_text(encoding="utf-8")

@@ -98,10 +98,12 @@ def _array_facts(design: Design, summary: Summary) -> list[tuple[str, str]]:
         "measured": f"a measured channel, from {about['name']}",
         "panels": "each panel's own; the built-in dipoles and patch are closed forms, and lossless",
     }
+    several = summary["site"] and len(summary["site"]["panels"]) > 1
+    coupling = "included within each panel, and left out between them" if several else "included"
     facts = [
         ("Model", sources[about["source"]]),
         ("Ports", f"{about['ports']}, on {about['reference_impedance_ohm']:g} Ω"),
-        ("Mutual coupling", "included" if about["coupled"] else "left out (uncoupled model)"),
+        ("Mutual coupling", coupling if about["coupled"] else "left out (uncoupled model)"),
         ("Accepted power", quantity(summary["power"]["accepted_w"], "W")),
         ("Wavelength λ", quantity(summary["wavelength_m"], "m")),
     ]

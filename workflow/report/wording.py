@@ -8,6 +8,8 @@ from nearfocus.units import with_prefix
 
 Summary = Mapping[str, Any]
 
+_BEST_UNKNOWN_DB = -50  # no unknown part can be trusted to be under this
+
 DEFINITIONS = (
     "* marks the study's own method; the others run on the same samples with no limits. Contrast is mean "
     "|E|² in the focus over mean |E|² in the shadow. Ripple is the standard deviation of |E| in the focus "
@@ -122,8 +124,14 @@ def headline(summary: Summary) -> dict[str, str]:
         "End-to-end efficiency": "n/a" if efficiency is None else f"{100 * efficiency:.3g} %",
     }
     if found := summary.get("error"):
-        figures["Estimated error"] = quantity(found["total_db"], "dB") + " or more" * bool(found["unknown"])
+        figures["Estimated error"] = _total_error(found)
     return {name: text for name, text in figures.items() if text != "n/a"}
+
+
+def _total_error(found: Summary) -> str:
+    if found["unknown"] and found["total_db"] < _BEST_UNKNOWN_DB:
+        return "unknown"
+    return quantity(found["total_db"], "dB") + " or more" * bool(found["unknown"])
 
 
 def device_tables(summary: Summary) -> list[list[list[str]]]:
@@ -218,7 +226,7 @@ def error(found: Summary) -> str:
         if found["unknown"]
         else ""
     )
-    return f"{quantity(found['total_db'], 'dB')} where the field is wanted: {parts}.{unknown}"
+    return f"{_total_error(found)} where the field is wanted: {parts}.{unknown}"
 
 
 def walls_ignored_rows(summary: Summary) -> list[list[str]]:
