@@ -17,6 +17,9 @@ from .structure import Board, Structure
 
 _SIDE_CLEARANCE = 0.6  # share of the clearance that a board's sides and back get: little goes that way
 _SIDE_ROOM = 0.08  # of the way to the probes, left beside it: the absorber reflects waves that graze it
+_WIDE_SIDE_ROOM = (
+    0.18  # with a standoff, of the way from the antenna's far end: no echo is then over 70 degrees
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +93,10 @@ def _beyond(
         overhangs = np.abs(probes - np.clip(probes, *structure.bounds)).max(axis=0)
         path = structure.wavelength / quality.path_cells
         needed = float((outward * (probes[:, axis] - own[end])).max()) + max(3 * air, 2.5 * path)
-        needed = max(needed, -abs(own[end] - rim)) + _SIDE_ROOM * np.delete(overhangs, axis).max()
+        room = _SIDE_ROOM * np.delete(overhangs, axis).max()
+        if quality.standoff and axis != 2:
+            room = _WIDE_SIDE_ROOM * np.delete(overhangs + np.ptp(structure.bounds, axis=0), axis).max()
+        needed = max(needed, -abs(own[end] - rim)) + room
         if needed > reach:
             reach, air = needed, max(air, path)
             largest = path if axis == 2 else air

@@ -1,7 +1,7 @@
 """Measure what the absorber, the run's length and the mesh cost a port's pattern, by direction.
 
-python scripts/measure_solver_error.py [absorber] [length] [mesh] [-o out/solver-error]
-The tables of transform/simulation_error.py are these rows. They take 20 minutes, and resume.
+python scripts/measure_solver_error.py [absorber] [length] [mesh] [probes] [-o out/solver-error]
+The tables of transform/simulation_error.py are these rows. They take 25 minutes, and resume.
 """
 
 import argparse
@@ -13,12 +13,15 @@ from pathlib import Path
 import numpy as np
 
 from nearfocus.geometry import MESH_PRESETS, Patch, PatchArray, Substrate, rectangular_layout
+from nearfocus.simulate import agreement
 from nearfocus.simulate.convergence import REFERENCE
 from nearfocus.simulate.far_field import far_field, huygens_dumps
 from nearfocus.simulate.pilot import run_pilot
 from nearfocus.simulate.port_run import port_scene
 from nearfocus.simulate.settings import CampaignSettings, digest
 from nearfocus.simulate.solver import run_until_rung_down
+from nearfocus.simulate.verification import probed_field
+from nearfocus.transform import ActivePatterns, ArrayModel
 
 BANDS = (0, 30, 60, 70, 80, 90, 120, 180)  # [degrees] from +z
 THETA, PHI = np.radians(np.arange(1, 180, 2)), np.radians(np.arange(0, 360, 3))
@@ -120,12 +123,29 @@ def mesh():
             )
 
 
-PARTS = {part.__name__: part for part in (absorber, length, mesh)}
+def probes():
+    """Against direct probes on the wide mesh, 6 wavelengths off and 62 to 80 degrees towards both ends."""
+    array = array_of("default", 3, 17)
+    angles = np.radians(np.outer((62, 66, 70, 74, 78, 80), (1, -1)).ravel())
+    points = 6 * array.wavelength * np.column_stack([0 * angles, np.sin(angles), np.cos(angles)])
+    settings = CampaignSettings(array, MESH_PRESETS["wide"], (array.frequency,))
+    drive = np.eye(array.ports, dtype=complex)[array.ports // 4]
+    probed, _, _ = probed_field(settings, drive, points, arguments.out)
+    for name in ("standard", "wide"):
+        fields = pattern(array, MESH_PRESETS[name])[0][:, None]
+        patterns = ActivePatterns(array.frequency, THETA, PHI, *fields, radius=array.radius)
+        found = ArrayModel.from_patterns(patterns).electric_field(points, [1])
+        worst = max(agreement(*pair)[0] for pair in zip(found, probed, strict=True))
+        print(f"{name}: {agreement(found, probed)[0]:.1f} dB over all probes, {worst:.1f} dB at the worst")
+
+
+PARTS = {part.__name__: part for part in (absorber, length, mesh, probes)}
 parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
 parser.add_argument("parts", nargs="*", default=list(PARTS))
 parser.add_argument("-o", "--out", type=Path, default=Path("out/solver-error"))
 arguments = parser.parse_args()
 arguments.out.mkdir(parents=True, exist_ok=True)
 for part in arguments.parts:
-    print(f"\n{part + ' [dB]':44}", *(f"{f'{low}-{high}':>7}" for low, high in pairwise(BANDS)))
+    bands = () if part == "probes" else pairwise(BANDS)
+    print(f"\n{part + ' [dB]':44}", *(f"{f'{low}-{high}':>7}" for low, high in bands))
     PARTS[part]()

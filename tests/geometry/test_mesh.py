@@ -77,6 +77,14 @@ def test_a_standoff_moves_the_absorber_and_not_the_patterns_box():
     assert added == pytest.approx(0.5 * array.wavelength)
 
 
+def test_a_wide_probe_run_keeps_its_side_echoes_under_70_degrees():
+    array = PatchArray(FREQUENCY, rectangular_layout(1, 17, PITCH), board="rectangular")
+    probe = array.wavelength * np.array([[0, 6, 1.0]])
+    mesh = build_mesh(array, MESH_PRESETS["wide"], probe)
+    way = probe[0, 1] - array.port_positions[:, 1].min()
+    assert 60 < np.degrees(np.arctan2(way, 2 * mesh.lines[0][-1 - mesh.absorber_cells])) < 70
+
+
 def test_a_dual_polarised_patch_is_meshed_alike_both_ways():
     array = PatchArray(FREQUENCY, rectangular_layout(2, 2, PITCH), dual_polarised=True)
     board = board_of(array, STANDARD)
