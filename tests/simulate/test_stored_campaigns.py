@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import skrf
 
-from nearfocus.geometry import MESH_PRESETS
+from nearfocus.geometry import MESH_PRESETS, load_structure
 from nearfocus.simulate import Campaign, SimulationError, Slurm, agreement, settings, verify
 from nearfocus.simulate.internal import describe_array, describe_mesh, store_of
 from nearfocus.simulate.slurm import run_job
@@ -149,3 +149,11 @@ def test_a_finished_simulation_reads_its_model_once(no_solver, study, out, store
 def test_reprs_are_short(out, stored):
     assert repr(Campaign(ROW, out, mesh="draft")) == f"<Campaign: 3 ports, draft mesh, 2.45 GHz, in {stored}>"
     assert repr(Slurm(partition="short", jobs=5)) == "Slurm(partition='short', jobs=5)"
+
+
+def test_a_structure_s_campaign_opens_whole_with_no_solver(no_solver, out):
+    shutil.copytree(STORED.with_name("version-1-structure"), out)
+    (model,) = Campaign(load_structure(out / "inset_patch.xml", 2.42e9), out).models()
+    (probes,) = (out / "verification-runs").iterdir()
+    with np.load(probes) as run:
+        assert agreement(model.electric_field(run["points"], run["asked"]), run["field"])[0] < -36

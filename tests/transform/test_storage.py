@@ -53,6 +53,13 @@ def test_version_1_files_still_open(name, bound_db):
     np.testing.assert_array_equal(model.positions, dipoles.positions)
 
 
+def test_a_version_2_file_of_copies_still_opens():
+    dipoles = Dipoles(np.array([[0.05, 0, 0], [0.05, 3, 0.5]]), np.array([[0.01, 0, 0.02j]] * 2))
+    model = ArrayModel.load(DATA / "model_v2.h5")
+    assert error_db(model.field_tensor(POINTS), dipoles.electric(POINTS)) < -165
+    assert (model.port_names, model.coupled) == (("near", "far"), False)
+
+
 def test_one_file_holds_several_frequencies(model, tmp_path):
     other = ArrayModel.from_patterns(at_frequency(model.patterns(), 2.9e8), 0.6)
     save_models(tmp_path / "m.h5", [model, other])
