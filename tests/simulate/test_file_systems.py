@@ -18,6 +18,7 @@ from nearfocus.simulate.files import locked, scratch_folder
 from nearfocus.transform import ArrayModel
 from nearfocus.workflow.cli import main
 from support.campaigns import ROW, ROW_STUDY, assert_same_model, start
+from support.workflow_studies import ON_MODEL, SPOT, TABLE, write_study
 
 
 @pytest.mark.parametrize("number", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, 524])
@@ -139,3 +140,28 @@ def test_each_write_and_rename_fails_in_turn(unbroken, solver, study, tmp_path, 
         assert_same_model(out, unbroken)
         np.testing.assert_array_equal(probe(out), expected)
     assert set(struck) == {"open", "flush", "os.rename", "os.mkdir"} and len(struck) > 45
+
+
+def test_each_write_and_rename_of_the_results_fails_in_turn(tmp_path, capsys):
+    def run(study, out):
+        return main(["run", str(study), "-o", str(out), "--no-figures"])
+
+    def results(out):
+        return {path.name: path.read_bytes() for path in out.iterdir() if path.name != "stamp.json"}
+
+    study = write_study(tmp_path, ON_MODEL + TABLE + SPOT)
+    assert run(study, tmp_path / "old") == 0
+    study.write_text(ON_MODEL + TABLE + SPOT + "[method]\nphase_only = true\n")
+    assert run(study, tmp_path / "new") == 0
+    old, new, faults = results(tmp_path / "old"), results(tmp_path / "new"), Faults()
+    for count in itertools.count():
+        out = shutil.copytree(tmp_path / "old", tmp_path / f"out-{count}")
+        faults.arm(out, count)
+        status, faults.folder = run(study, out), None
+        if faults.struck is None:
+            break
+        assert status == 1 and "No space left" in capsys.readouterr().err
+        left = results(out)
+        assert left in (old, new) or (left.items() <= new.items() and "summary.json" not in left)
+        assert run(study, out) == 0 and results(out) == new
+    assert count >= 8
