@@ -3,16 +3,16 @@
 from .array import require_positive
 from .lines import nearest_lines
 from .mesh import Mesh, build_mesh
-from .patches import Antenna, as_structure
-from .quality import mesh_quality
+from .patches import Antenna
+from .quality import PULSE_BAND, mesh_quality
 from .structure import Board, LumpedPort
 
 __all__ = [
+    "PULSE_BAND",
     "Antenna",
     "Board",
     "LumpedPort",
     "Mesh",
-    "as_structure",
     "build_mesh",
     "mesh_quality",
     "nearest_lines",

@@ -6,6 +6,8 @@ from types import MappingProxyType
 
 from .array import GeometryError, require_positive
 
+PULSE_BAND = 0.25  # of the design frequency, either side of it: where one run's pulse is strong
+
 # Sizes of the absorber's cells, inside to outside, in air cells. openEMS has one conductivity profile, which
 # suits eight equal cells or more. These are fitted to it, for the least reflection of the discrete layer
 # up to 75 degrees; scripts/fit_mesh.py says how well. Stored campaigns depend on them.

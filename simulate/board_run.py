@@ -12,11 +12,9 @@ from nearfocus.arrays import Complex
 from .errors import SimulationError
 from .far_field import far_field
 from .pilot import Ringing
-from .port_run import PortResult, port_scene, require_power_balance
+from .port_run import DRIVE_TOLERANCE, PortResult, port_scene, require_power_balance
 from .settings import CampaignSettings
 from .solver import Progress, run_until_rung_down
-
-_DRIVE_TOLERANCE = 0.03  # of the drive's length
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -60,7 +58,7 @@ def run_drive(
         cancel=cancel,
     )
     sources, voltages = signals.realised_currents(), signals.realised_voltages()
-    if not (error := np.linalg.norm(sources - scene.currents)) < _DRIVE_TOLERANCE:
+    if not (error := np.linalg.norm(sources - scene.currents)) < DRIVE_TOLERANCE:
         raise SimulationError(f"a port is not on the mesh: the sources miss their currents by {error:.1%}")
     pattern = far_field(signals.scene, folder, *settings.directions[:2]) / scene.pulse.spectrum(frequency)
     result = DriveResult(

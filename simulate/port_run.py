@@ -20,7 +20,7 @@ from .scene import Scene
 from .settings import CampaignSettings
 from .solver import Progress, run_until_rung_down
 
-_DRIVE_TOLERANCE, _LOAD_TOLERANCE = 0.03, 0.003  # [A] for each ampere in a port, and at one with none
+DRIVE_TOLERANCE, _LOAD_TOLERANCE = 0.03, 0.003  # [A] for each ampere in a port, and at one with none
 POWER_TOLERANCE = 0.05  # of the incident power: what the mesh and the run's end may add to the balance
 
 
@@ -90,7 +90,7 @@ def require_drive(signals: PortSignals, port: int) -> None:
     """A source, resistor or probe off its mesh edge shows as a Norton current that was not asked for."""
     scene, realised = signals.scene, signals.realised_currents()
     loads = np.abs(signals.realised_voltages()) / scene.structure.impedance
-    allowed = np.where(scene.currents, _DRIVE_TOLERANCE, _LOAD_TOLERANCE + _DRIVE_TOLERANCE * loads)
+    allowed = np.where(scene.currents, DRIVE_TOLERANCE, _LOAD_TOLERANCE + DRIVE_TOLERANCE * loads)
     error = np.abs(realised - scene.currents) / allowed
     if not error.max() < 1:
         wrong, names = int(error.argmax()), scene.structure.port_names

@@ -13,7 +13,7 @@ import numpy as np
 
 from nearfocus.arrays import Real
 from nearfocus.geometry import MESH_PRESETS, MeshQuality, Structure
-from nearfocus.geometry.internal import Antenna, Board, Mesh, build_mesh
+from nearfocus.geometry.internal import PULSE_BAND, Antenna, Board, Mesh, build_mesh
 from nearfocus.transform import ArrayModel
 
 from .description import describe_array, describe_mesh, setup_from
@@ -22,7 +22,6 @@ from .far_field import sphere_grid
 # Part of every key: raise it when the same settings would give other results. Campaigns of every method are
 # read with today's `mirror`, `directions` and `sweep`, so those belong to the stored format.
 METHOD = 1
-_BAND = 0.25  # either side of the design frequency, where the pulse is strong
 _MAX_FREQUENCIES = 64
 _SWEEP = 0.15
 
@@ -125,9 +124,10 @@ class CampaignSettings:
 
 
 def _require_in_band(array: Antenna, frequency: float) -> None:
-    if not abs(frequency / array.frequency - 1) <= _BAND * (1 + 1e-6):
+    if not abs(frequency / array.frequency - 1) <= PULSE_BAND * (1 + 1e-6):
         raise ValueError(
-            f"{frequency / 1e9:g} GHz is not within {_BAND:.0%} of the array's {array.frequency / 1e9:g} GHz"
+            f"{frequency / 1e9:g} GHz is not within {PULSE_BAND:.0%} of the array's "
+            f"{array.frequency / 1e9:g} GHz"
         )
 
 

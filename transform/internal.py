@@ -6,7 +6,6 @@ from .grids import SphereGrid, gauss_legendre, unit_vectors
 from .harmonics import MAX_ORDER, degree_power, mode_count, mode_numbers, order_of, rows_of
 from .model import corrected, equivalent_dipoles, placed_elements, shape_only
 from .operators import from_vector_modes, to_vector_modes
-from .outline import board_outline
 from .polarisation import polarisation_vector
 from .ports import PortSet, tile_note
 from .solver_error import solver_table
@@ -18,7 +17,6 @@ __all__ = [
     "FieldSource",
     "PortSet",
     "SphereGrid",
-    "board_outline",
     "builtin_files",
     "corrected",
     "degree_power",

@@ -10,7 +10,7 @@ from pydantic import ValidationError
 
 from nearfocus.constants import SPEED_OF_LIGHT
 from nearfocus.files import PathLike
-from nearfocus.geometry.internal import Antenna
+from nearfocus.geometry.internal import PULSE_BAND, Antenna
 from nearfocus.transform import ArrayModel, Outline
 from nearfocus.transform.internal import PortSet, shape_only
 from nearfocus.units import FREQUENCY, with_prefix
@@ -41,7 +41,6 @@ _OF_THE_ELEMENT = (
     "frequency",
     *(key for key in schema.GEOMETRY_KEYS if key != "campaign"),
 )
-_BAND = 0.25  # of the design frequency, within which one pulse serves
 
 
 def load_study(source: PathLike | Mapping[str, Any]) -> Study:
@@ -198,10 +197,10 @@ def _asked_frequency(document: dict[str, Any]) -> float | None:
 
 def _frequencies(design: float, extra: list[float]) -> tuple[float, ...]:
     for frequency in extra:
-        if abs(frequency - design) > _BAND * design * (1 + 1e-9):
+        if abs(frequency - design) > PULSE_BAND * design * (1 + 1e-9):
             raise KeyProblem(
                 "extra_frequencies",
-                f"{with_prefix(frequency, 'Hz', 4)} is not within {_BAND:.0%} of the design frequency, "
+                f"{with_prefix(frequency, 'Hz', 4)} is not within {PULSE_BAND:.0%} of the design frequency, "
                 f"{with_prefix(design, 'Hz', 4)}; give it a study of its own",
             )
     return tuple(dict.fromkeys(round(frequency, 3) for frequency in (design, *extra)))

@@ -33,8 +33,6 @@ from .schema_base import (
 )
 from .schema_method import Port
 
-SURFACES = ("floor", "ceiling", "walls", "x_min", "x_max", "y_min", "y_max")
-
 
 @dataclass(frozen=True)
 class Limit:
